@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import phasewright as pw
 
@@ -24,3 +25,24 @@ def test_a_variable_delays_peak_is_found_along_a_slanting_ridge():
     response = np.vander(fractions, 4, True) @ design.branches @ np.exp(-1j * np.outer(np.arange(6), w))
     error = np.abs(response - np.exp(-1j * np.outer(1.996 + fractions, w))).max()
     assert error <= design.error * (1 + 1e-6)
+
+
+def test_least_squares_with_poles_sees_a_table_between_its_rows():
+    f, resonance = np.linspace(0, 1, 129), ([0.6556], [1, -1.1133, 0.4743])
+    table = signal.freqz(*resonance, f, fs=2)[1]
+    design = pw.iir(2, pw.Spec(pw.Band((0, 1), gain=pw.Response(f, table))), zeros=3, method="least-squares")
+    fine = np.linspace(0, 1, 20_001)
+    gain, phase = (np.interp(fine, f, part) for part in (np.abs(table), np.unwrap(np.angle(table))))
+
+    def rms(b, a):
+        return np.sqrt(np.mean(np.abs(signal.freqz(b, a, fine, fs=2)[1] - gain * np.exp(1j * phase)) ** 2))
+
+    assert design.details["rms_error"] == pytest.approx(rms(design.b, design.a), rel=1e-3)
+    assert rms(design.b, design.a) < 0.6 * rms(*resonance)  # Which fits the rows themselves exactly.
+
+
+def test_a_hard_limit_that_is_far_out_of_reach_is_refused():
+    passing = pw.Band((0, 0.3362), tolerance=0.091, delay=[(0, -0.125), (0.3362, 0.498)], hard=True)
+    stopping, plant = pw.Band((0.5527, 0.6678), gain=0, tolerance="-38 dB"), [0.2227, -0.8291, 1]
+    with pytest.raises(pw.InfeasibleError):
+        pw.iir(1, pw.Spec([passing, stopping], delay=3.819, plant=(plant, plant[::-1])), max_radius=0.772)

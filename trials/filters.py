@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import phasewright as pw
 
@@ -84,6 +84,15 @@ def plant_response(plant, fs):
     if isinstance(plant[0], pw.Stage):
         return lambda w: np.prod([_stage_response(stage, w * fs) for stage in plant], axis=0)
     return lambda w: plant[0] @ _powers(plant[0], w) / (plant[1] @ _powers(plant[1], w))
+
+
+def doubt(plant):
+    """How far smooth curves through a measurement's points may differ: a spline, and one in gain and phase."""
+    if not isinstance(plant, pw.Response):
+        return 0.0
+    f, h = np.linspace(plant.f[0], plant.f[-1], 4 * len(plant.f) - 3), plant.h
+    gain, phase = (PchipInterpolator(plant.f, part)(f) for part in (np.log(np.abs(h)), np.unwrap(np.angle(h))))
+    return 1e-4 + np.abs(CubicSpline(plant.f, h)(f) - np.exp(gain + 1j * phase)).max()
 
 
 def _stage_response(stage, radians_per_second):

@@ -1,5 +1,7 @@
 """What is wrong with an answer. Each check yields pairs of a fault and its evidence."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import signal
 
@@ -18,6 +20,8 @@ BEATEN = "beaten"  # By a rival, but with a warning. It is counted, and is no fa
 
 _EXACT = 1e-5  # The share by which a figure may be under the judge's,
 _GRID = 2e-3  # and over it, since the judge may miss the very top of a peak.
+_INTEGRAL = 1e-2  # The share by which the judge's trapezoids may be off.
+_SQUARES_FLOOR = 1e-9  # Of the r.m.s. error of zero taps. Below it, least squares has run out of digits.
 _BETTER = 0.95  # A rival with this share of the error is clearly better.
 _USELESS = 0.5  # An error in a band with no tolerance, as a share of the largest wanted gain, or in radians.
 _SWOLLEN = 1e4  # A rival with so much more noise cannot be measured.
@@ -41,6 +45,7 @@ def _of_design(call, given, dice):
     yield from _claims(given.result, own)
     if call.name == "pw.analyze":
         return
+    yield from _rms(job, given.result, filter_, own)
     yield from _shape(job, filter_)
     yield from _limits(filter_, own, job.max_radius)
     yield from _silence(job, given, own)
@@ -97,6 +102,15 @@ def _claims(result, own):
         yield MISREPORTED, f"it is called optimal with the error {error:.7g} and the bound {bound}"
 
 
+def _rms(job, result, filter_, own):
+    soft = [one for one in job.spec.bands if not one.hard]
+    widths = [2 * (one.edges[1] - one.edges[0]) / job.spec.fs for one in soft if isinstance(one, pw.Band)]
+    if job.method == "least-squares" and (said := result.details.get("rms_error")) and min(widths, default=0) > 0:
+        rms = np.sqrt(squares(filter_, job.limits, 4000) / sum(widths))
+        if abs(said - rms) > _INTEGRAL * rms + own.noise:
+            yield MISREPORTED, f"the r.m.s. error is {rms:.7g}, not {said:.7g}"
+
+
 def _silence(job, given, own):
     if given.is_warned:
         return
@@ -123,7 +137,9 @@ def _lead(job, filter_, own, rival, theirs):
             return f"meets the tolerances with the size {rival.size} and the delay {rival.delay:.4g}"
     elif job.method == "least-squares":
         ours, others = (np.sqrt(squares(one, job.limits)) for one in (filter_, rival))
-        if others + own.noise < _BETTER * ours:
+        silent = replace(filter_, b=0 * filter_.b)
+        floor = 0 if filter_.a.shape[-1] > 1 else _SQUARES_FLOOR * np.sqrt(squares(silent, job.limits))
+        if max(others, floor) + own.noise < _BETTER * ours:
             return f"has a root of the squares of {others:.5g} against {ours:.5g}, at the delay {rival.delay:.4g}"
     elif theirs.error + own.noise < _BETTER * own.error:
         return f"has the error {theirs.error:.5g} against {own.error:.5g}, at the delay {rival.delay:.4g}"

@@ -11,14 +11,13 @@ import numpy as np
 from scipy import signal
 
 import phasewright as pw
-from trials.filters import plant_response
+from trials.filters import doubt, plant_response
 
 TOLERANCES = ("tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance")
 PINNED = 1e-9  # The tolerance that stands for 0.
 _STEP = 1e-6  # In rad/sample: the group delay is a central difference.
 _NOISE = 1e-12  # Of a response, from rounding.
 _ROUNDING = 2e-15  # Of a response, for each unit in the sum of the taps' sizes.
-_MEASURED_NOISE = 1e-4  # Between a measurement's points, two smooth curves may differ so much.
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +165,7 @@ class _Band:
         self.band, self.fs = band, fs
         self.edges = tuple(edge / fs * (2 * np.pi) for edge in band.edges)
         self.responses = [plant_response(plant, fs) for plant in plants]
-        self.noise = _MEASURED_NOISE if isinstance(plants[0], pw.Response) else _NOISE
+        self.noise = max(_NOISE, *map(doubt, plants))
 
     def curve(self, curve, w):
         return _values(curve, w * (self.fs / (2 * np.pi)), w=w)

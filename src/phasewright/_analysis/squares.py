@@ -10,7 +10,7 @@ from phasewright._analysis.deviation import Deviation, scored_kinds
 from phasewright._analysis.score import Score
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._spec import Lot, Target
-from phasewright._transfer import Cascade, VariableDelay
+from phasewright._transfer import Cascade, VariableDelay, repeated
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TURN = 4.0  # Radians by which the integrand may turn in one panel: eight nodes then integrate it to 1e-13.
@@ -25,16 +25,19 @@ def quadrature(band: Target, numtaps: int, delay: float, landmarks: Reals | None
     ends = np.linspace(band.low, band.high, int((band.high - band.low) * fastest / _TURN) + 9)
     if not band.is_plain:
         ends = np.unique(np.concatenate([ends, band.survey[[0, -1]], band.survey[:: 1 + len(band.survey) // 20_000]]))
-    if landmarks is not None:  # Those of other plants overlap, so a few of them will do.
-        ends = np.union1d(ends, np.sort(landmarks)[:: 1 + len(landmarks) // 1000])
+    if landmarks is not None:  # Those of many plants or poles overlap, so a few of them will do.
+        ends = np.union1d(ends, np.unique(landmarks)[:: 1 + len(landmarks) // 1000])
     half = np.diff(ends)[:, None] / 2
     return (ends[:-1, None] + half * (1 + _NODES)).ravel(), np.sqrt(half * _WEIGHTS / np.pi).ravel()
 
 
-def lot_quadrature(lot: Lot, numtaps: int, delay: float) -> tuple[Reals, Reals]:
-    """Nodes that serve all the plants, with the weights of a mean over them."""
+def lot_quadrature(lot: Lot, numtaps: int, delay: float, system: Cascade | None = None) -> tuple[Reals, Reals]:
+    """Nodes that serve all the plants, and the poles of `system`, with the weights of a mean over the plants."""
     first = lot.targets[0]
-    w, root_weights = quadrature(first, numtaps, delay, lot.own_landmarks[1] if len(lot.targets) > 1 else None)
+    marks = lot.own_landmarks[1] if len(lot.targets) > 1 else np.empty(0)
+    if system is not None:
+        marks = np.append(marks, repeated(system.landmarks, first.low, first.high).clip(first.low, first.high))
+    w, root_weights = quadrature(first, numtaps, delay, marks)
     return w, root_weights * np.sqrt(first.share)
 
 
@@ -48,7 +51,7 @@ def integral_of_squares(score: Score) -> float:
         if not one.target.hard
     )
     for lot in (lot for lot in score.goal.lots if not lot.targets[0].hard):
-        w, root_weights = lot_quadrature(lot, score.system.length, score.delay)
+        w, root_weights = lot_quadrature(lot, score.system.length, score.delay, score.system)
         system, scale = _Remembered(score.system, w), root_weights * lot.targets[0].weight(w)
         for band in lot.targets:
             for kind in scored_kinds(band, score.is_allpass):
@@ -79,7 +82,7 @@ def error_vector_magnitude(score: Score) -> float | None:
     error = power = 0.0
     for lot in score.goal.lots:
         if not (first := lot.targets[0]).is_stop and first.fixes_phase and first.low < first.high:
-            w, root_weights = lot_quadrature(lot, score.system.length, score.delay)
+            w, root_weights = lot_quadrature(lot, score.system.length, score.delay, score.system)
             system = _Remembered(score.system, w)
             error += sum(
                 np.sum((root_weights * Deviation(system, one, score.delay).of("tolerance", w)) ** 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from phasewright._analysis import scored_kinds
 from phasewright._base.arrays import Reals
-from phasewright._methods.poles.table import crowded
+from phasewright._methods.poles.table import crowded, quartered
 from phasewright._spec import Kind, Target
 
 _POINTS_PER_RIPPLE = 160
@@ -59,9 +59,7 @@ def ripples(target: Target, targets: list[Target], order: int) -> int:
 
 def _dense(target: Target, count: int) -> Reals:
     low, high = target.low, target.high
-    marks = target.landmarks[:: 1 + len(target.landmarks) // _MAX_LANDMARKS]
-    # The delay of a measurement peaks between its points.
-    between = np.interp(np.arange(0, len(marks), 0.25), np.arange(len(marks)), marks) if marks.size else marks
+    between = quartered(target.landmarks[:: 1 + len(target.landmarks) // _MAX_LANDMARKS])
     octaves = np.geomspace(max(low, high / 1e4), high, count // 4) if high > 10 * low else np.empty(0)
     w = np.unique(np.clip(np.concatenate([crowded(low, high, count), between, octaves]), low, high))
     return w[np.diff(w, append=np.inf) > 1e-12]

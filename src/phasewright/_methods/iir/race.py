@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from phasewright._analysis import squares_details
 from phasewright._base.progress import report_progress
 from phasewright._methods.iir.aim import refitted
 from phasewright._methods.iir.bound import complex_bound
@@ -80,11 +81,11 @@ class Race:
         merits = {one: self.problem.on_all_rows(one.here.point).merit for one in leading(heats, 3)}
         found = first
         for one in sorted(merits, key=merits.__getitem__):
-            is_hopeless = found and found.best.keeps_limits and one.here.merit > math.log(found.cost or 1e-300) - 1e-3
+            is_hopeless = found and found.best.keeps_limits and one.here.merit > _merit(found) - 1e-3
             if not is_hopeless and not (first and one is heats[0]):
                 found = min(filter(None, [found, self._finished(one)]), key=lambda outcome: outcome.cost)
         assert found is not None
-        is_misled = found.cost > math.exp(min(merits.values()) + _PROMISING) and found.status in ("local", "stopped")
+        is_misled = _merit(found) > min(merits.values()) + _PROMISING and found.status in ("local", "stopped")
         if is_misled and not quick and self.firmness < _FIRM and self.problem.table.is_hard.any():
             # The hard limits cost far more than the race allowed for, so another minimum may be the best.
             return min(found, replace(self, firmness=_FIRM).run([found.best.point]), key=lambda outcome: outcome.cost)
@@ -133,7 +134,13 @@ class Race:
 
     def _finished(self, heat: Descent) -> Outcome[Iir]:
         found = finished(lambda point: Iir(self.goal, point, point.delay), self.problem, heat.here.point, _FINAL_STEPS)
+        if self.norm == "squares":
+            found = replace(found, details=squares_details(found.best.score))
         return self.proved(found, thorough=False)
+
+
+def _merit(found: Outcome[Iir]) -> float:
+    return math.log(found.cost or 1e-300)
 
 
 def _alike(one: Descent, other: Descent) -> bool:

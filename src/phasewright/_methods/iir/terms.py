@@ -9,7 +9,7 @@ import numpy as np
 
 from phasewright._analysis import scored_kinds
 from phasewright._base.arrays import Complexes, Flags, Indices, Reals
-from phasewright._methods.poles.table import crowded
+from phasewright._methods.poles.table import crowded, quartered
 from phasewright._spec import Goal, Kind, Target, Waveform
 
 _SEEN_PER_RIPPLE = 4
@@ -124,15 +124,15 @@ def _grids(low: float, high: float, ripples: int, density: int, marks: Reals, go
     widths = [target.high - target.low for target in goal.targets if target.low < target.high]
     finest = min(min(widths, default=width) / 30, low / 4 or math.inf, marks[0] - low if marks.size else math.inf)
 
-    def points(per_ripple: int, most_marks: int, nearest: float) -> Reals:
+    def points(per_ripple: int, marks: Reals, most_marks: int, nearest: float) -> Reals:
         parts = [crowded(low, high, per_ripple * ripples + 4), marks[:: 1 + len(marks) // most_marks]]
         if 0 < (nearest := max(nearest, 1e-6 * width)) < width / 100:
             steps = np.geomspace(nearest, width / 8, round(per_ripple * math.log(width / 8 / nearest)))
             parts += [low + steps, high - steps[:: 1 if high < np.pi or width > 30 * low > 0 else 4]]
         return np.unique(np.clip(np.concatenate(parts), low, high))
 
-    dense = points(density, _MAX_LANDMARKS, finest / 30)
-    return dense[np.diff(dense, append=np.inf) > 1e-12], points(_SEEN_PER_RIPPLE, _SEEN_LANDMARKS, finest)
+    dense = points(density, quartered(marks) if 4 * len(marks) < _MAX_LANDMARKS else marks, _MAX_LANDMARKS, finest / 30)
+    return dense[np.diff(dense, append=np.inf) > 1e-12], points(_SEEN_PER_RIPPLE, marks, _SEEN_LANDMARKS, finest)
 
 
 def _band_term(target: Target, kind: Kind, w: Reals, seen: Reals, half_turns: int) -> Term:

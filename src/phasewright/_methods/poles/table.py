@@ -82,3 +82,8 @@ class Table:
 def crowded(low: float, high: float, count: int) -> Reals:
     """Points that crowd towards both edges, as ripples do."""
     return np.interp(-np.cos(np.linspace(0, np.pi, count)), [-1, 1], [low, high])
+
+
+def quartered(marks: Reals) -> Reals:
+    """With three more points in each gap: the delay of a measurement, and the error of a table, peak between rows."""
+    return np.interp(np.arange(0, len(marks), 0.25), np.arange(len(marks)), marks) if marks.size else marks
