@@ -1,5 +1,7 @@
 """The smallest case of each kind of fault that the random trials have found."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -46,3 +48,15 @@ def test_a_hard_limit_that_is_far_out_of_reach_is_refused():
     stopping, plant = pw.Band((0.5527, 0.6678), gain=0, tolerance="-38 dB"), [0.2227, -0.8291, 1]
     with pytest.raises(pw.InfeasibleError):
         pw.iir(1, pw.Spec([passing, stopping], delay=3.819, plant=(plant, plant[::-1])), max_radius=0.772)
+
+
+def test_least_squares_is_not_made_symmetric_at_the_cost_of_its_squares():
+    """A mask breaks the symmetry a little, and the nearest symmetric filter has the lower peak."""
+    bands = [pw.Band((0, 0.264)), pw.Band((0.704, 1), gain=0)]
+    overshoot = pw.Mask((-np.inf, np.inf), input="step", value=1, side="upper", tolerance=0.024)
+    soft, hard = (
+        pw.fir(5, pw.Spec([*bands, mask], delay=2), method="least-squares")
+        for mask in (overshoot, replace(overshoot, tolerance=1e-6, hard=True))
+    )
+    width = 0.264 + 0.296  # The filter that never overshoots has no squares but those of its bands.
+    assert soft.details["sum_of_squares"] == pytest.approx(width * hard.details["rms_error"] ** 2, rel=0.01)

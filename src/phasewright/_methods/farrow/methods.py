@@ -35,7 +35,7 @@ def _least_squares(goal: Goal, delay: float, mesh: FarrowMesh) -> Outcome[Fir]:
         return replace(mesh.problem(goal, delay).hard_part(), squares=squares)
 
     last = next(this for this in exchange(goal, delay, mesh, problem_on, 1e-5) if this.candidate.keeps_limits)
-    best, is_exact = symmetrised(last.candidate), last.solution.converged or not blocks
+    best, is_exact = symmetrised(last.candidate, is_least_squares=True), last.solution.converged or not blocks
     return Outcome(best, "exact" if is_exact else "stopped", details=squares_details(best.score))
 
 

@@ -31,7 +31,7 @@ def least_squares(numtaps: int, goal: Goal, delay: float, tap_penalty: Reals | N
     mesh = Mesh.over(goal, numtaps).hard_only()
     gap = 1e-5 if Problem(mesh.layout).is_dense else 1e-2
     last = next(this for this in exchange(goal, delay, mesh, problem_on, gap) if this.candidate.keeps_limits)
-    best = symmetrised(last.candidate)
+    best = symmetrised(last.candidate, is_least_squares=True)
     return Outcome(
         best,
         "exact" if last.solution.converged or not blocks else "stopped",

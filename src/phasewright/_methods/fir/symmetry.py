@@ -10,13 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from phasewright._analysis import integral_of_squares
 from phasewright._base.arrays import Complexes
 from phasewright._methods.fir.candidate import Fir
 from phasewright._solver import is_near, reflections
 
 
-def symmetrised(candidate: Fir) -> Fir:
-    allowed = candidate.error * (1 + 2e-5) + 10 * candidate.score.round_off
+def symmetrised(candidate: Fir, is_least_squares: bool = False) -> Fir:
+    given = candidate
+
+    def is_as_good(trial: Fir, measured: Callable[[Fir], float]) -> bool:
+        return measured(trial) <= measured(given) * (1 + 2e-5) + 10 * given.score.round_off
+
     projections: list[Callable[[Complexes], Complexes]] = [
         reflection.mean for reflection in reflections(len(candidate.taps))
     ]
@@ -29,9 +34,10 @@ def symmetrised(candidate: Fir) -> Fir:
             continue
         trial = replace(candidate, taps=taps)
         if (
-            trial.error <= allowed
+            is_as_good(trial, lambda one: one.error)
             and trial.hard_use <= max(candidate.hard_use, 1)
             and trial.score.met >= candidate.score.met
+            and (not is_least_squares or is_as_good(trial, lambda one: integral_of_squares(one.score) ** 0.5))
         ):
             candidate = trial
     return candidate

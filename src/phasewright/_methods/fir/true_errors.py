@@ -36,4 +36,4 @@ def descend(
     except NoFilter:
         refuse_if_impossible(goal, Mesh.over(goal, numtaps), delay)
         raise
-    return symmetrised(best), leader
+    return symmetrised(best, is_least_squares=criterion is not PEAK_ERROR), leader
