@@ -62,8 +62,8 @@ def _on_few_rows(operator: Operator, aim: Aim, start: Complexes | None, after: S
         if not (after := _resumed(Operator(rows.around(after.taps)), after, aim)):
             break
         values = operator.values(after.taps)
-        level, used = values[operator.soft].max(), values[operator.hard].max(initial=0)
-        if level <= after.level + abs(level) * aim.gap / 3 and used <= (1 + aim.hard_limit) / 2:
+        level, halfway = values[operator.soft].max(), 1 - (1 - aim.hard_limit) * operator.margins / 2
+        if level <= after.level + abs(level) * aim.gap / 3 and (values <= halfway)[operator.hard].all():
             return replace(after, level=float(level))
     return None
 
