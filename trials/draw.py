@@ -1,5 +1,6 @@
-"""A request for each seed. Sizes are small, and edges are drawn with fs = 2."""
+"""A request for each seed. Most sizes are small, and edges are drawn with fs = 2."""
 
+import itertools
 import math
 import random
 
@@ -81,10 +82,11 @@ def stop_band(dice, edges, is_stated):
     return band
 
 
-def bands(dice, keys=None, *, counts=(1, 2, 2, 2, 3), lowest=0, hard=0.25):
+def bands(dice, keys=None, *, counts=(1, 2, 2, 2, 3), lowest=0, hard=0.25, widest_gap=2):
     """Pass and stop bands in turn. `keys` are the pass bands' tolerances. At least one band is soft."""
     keys = dice.one_of([], ["tolerance"]) if keys is None else keys
     edges = stretches(dice, dice.choice(counts), lowest)
+    edges[1:] = [(min(low, round(end + widest_gap, 4)), high) for (_, end), (low, high) in itertools.pairwise(edges)]
     passing, soft, drawn = len(edges) > 1 and dice.chance(0.3), dice.randrange(len(edges)), []
     for index, (low, high) in enumerate(edges):
         is_hard = index != soft and dice.chance(hard)
@@ -179,6 +181,17 @@ def fir(dice, keys=None, method=None, lowest=0, most=20):
     behind, delay = plant(dice) if dice.chance(0.2) else None, bulk_delay(dice, drawn, size)
     whole = spec(dice, drawn + pins(dice, drawn), delay=delay, max_gain=cap(dice), plant=behind)
     return Call("pw.fir", size, whole, method=method)
+
+
+def fir_long(dice):
+    """Long enough for the solver's shortcuts: few rows, and at times a factor that is not written out."""
+    size = dice.randint(650, 800) if dice.chance(0.1) else dice.randint(128, 260)
+    keys = dice.one_of(None, None, None, [GAIN], [GAIN, PHASE])
+    lowest = -(size < 200 and dice.chance(0.2))
+    drawn = bands(dice, keys, counts=(2, 2, 3), lowest=lowest, widest_gap=dice.uniform(2, 9) / size)
+    delay = round(dice.uniform(0.15, 0.5) * size)
+    drawn += [mask(dice, delay)] * (keys is None and size < 200 and dice.chance(0.3))
+    return Call("pw.fir", size, spec(dice, drawn, delay=delay, plant=plant(dice) if dice.chance(0.2) else None))
 
 
 def fir_polar(dice, *keys):
@@ -360,27 +373,28 @@ def analyze(dice):
 
 # Each kind's share in a hundred seeds, and how it is drawn. The quick kinds get the most.
 KINDS = {
-    "FIR, minimax": (20, fir),
-    "FIR, least squares": (8, lambda dice: fir(dice, method="least-squares", lowest=-dice.chance(0.25))),
-    "FIR, complex taps": (5, lambda dice: fir(dice, lowest=-1, most=10)),
-    "FIR, gain alone": (1, fir_gain),
-    "FIR, gain and phase": (1, lambda dice: fir_polar(dice, GAIN, PHASE)),
-    "FIR, group delay": (1, lambda dice: fir_polar(dice, *dice.one_of([GAIN], [GAIN, PHASE], ["tolerance"]), DELAY)),
-    "FIR, masks": (5, fir_masks),
-    "FIR, many or measured plants": (2, fir_plants),
-    "FIR, chains": (2, fir_chain),
-    "FIR, search of the delay": (1, fir_delay),
-    "FIR, search of the length": (1, fir_length),
-    "FIR, the papers' methods": (7, fir_papers),
-    "Farrow": (1, farrow),
-    "Poles and zeros": (1, iir),
-    "All-pass": (1, allpass),
-    "All-pass pair": (1, pair),
-    "Maximally flat": (18, maxflat),
-    "Equaliser": (2, equalize_taps),
-    "Parametric equaliser": (1, lambda dice: equalize(dice, biquads=dice.randint(1, 2))),
-    "Fixed point": (1, rounded),
-    "Analysis": (20, analyze),
+    "FIR, minimax": (7, fir),
+    "FIR, hundreds of taps": (3, fir_long),
+    "FIR, least squares": (5, lambda dice: fir(dice, method="least-squares", lowest=-dice.chance(0.25))),
+    "FIR, complex taps": (4, lambda dice: fir(dice, lowest=-1, most=10)),
+    "FIR, gain alone": (4, fir_gain),
+    "FIR, gain and phase": (5, lambda dice: fir_polar(dice, GAIN, PHASE)),
+    "FIR, group delay": (4, lambda dice: fir_polar(dice, *dice.one_of([GAIN], [GAIN, PHASE], ["tolerance"]), DELAY)),
+    "FIR, masks": (8, fir_masks),
+    "FIR, many or measured plants": (5, fir_plants),
+    "FIR, chains": (3, fir_chain),
+    "FIR, search of the delay": (4, fir_delay),
+    "FIR, search of the length": (4, fir_length),
+    "FIR, the papers' methods": (3, fir_papers),
+    "Farrow": (4, farrow),
+    "Poles and zeros": (7, iir),
+    "All-pass": (5, allpass),
+    "All-pass pair": (3, pair),
+    "Maximally flat": (4, maxflat),
+    "Equaliser": (6, equalize_taps),
+    "Parametric equaliser": (3, lambda dice: equalize(dice, biquads=dice.randint(1, 2))),
+    "Fixed point": (4, rounded),
+    "Analysis": (5, analyze),
 }
 _MIX = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 from trials.descent import descended
 from trials.job import PAPERS
 
+_MOST_DESCENDED = 100  # Taps. With more, SLSQP takes minutes.
+
 
 def rivals(job, filter_, dice):
     """Each with its name. The dear ones are tried for a share of the seeds."""
     aim = "squares" if job.method == "least-squares" else "peak"
-    if dice.chance(0.3 if job.call.name == "pw.fir" else 1):
+    if dice.chance(0.3 if job.call.name == "pw.fir" else 1) and filter_.size <= _MOST_DESCENDED:
         yield "SciPy's descent", descended(filter_, job.limits, job.max_radius, aim)
     if job.method in PAPERS:
         return
@@ -21,7 +23,7 @@ def rivals(job, filter_, dice):
     elif job.spec.delay in ("auto", "integer"):
         other = dice.uniform(0, job.size + 1)
         yield "another delay", job.variant(delay=round(other) if job.spec.delay == "integer" else other)
-    elif dice.chance(0.15):
+    elif dice.chance(0.15) or filter_.size > _MOST_DESCENDED:
         yield dice.choice(_neighbours(job, filter_))()
 
 
@@ -42,4 +44,5 @@ def keeper(job):
         for one in job.spec.bands
     ]
     start = job.variant(bands=bands)
-    return start and descended(start, job.limits, job.max_radius, "hard")
+    is_short = start and start.size <= _MOST_DESCENDED
+    return descended(start, job.limits, job.max_radius, "hard") if is_short else start
