@@ -17,18 +17,18 @@ class Answer:
     """A result or a refusal."""
 
     result: object = None
-    refusal: pw.InfeasibleError | None = None
+    refusal: pw.SpecError | None = None
     is_warned: bool = False
 
 
 def answer(call):
-    """Any other error, and any warning but phasewright's own, is raised."""
+    """Any other error, and any warning but phasewright's own, is raised. One paper cannot fit every phase."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", pw.DesignWarning)
         try:
             return Answer(call.run(), is_warned=bool(caught))
-        except pw.InfeasibleError as refusal:
+        except (pw.SpecError if call.keys.get("method") == "brophy-salazar" else pw.InfeasibleError) as refusal:
             return Answer(refusal=refusal)
 
 

@@ -37,6 +37,8 @@ def faults(call, given, dice):
 def _of_design(call, given, dice):
     job = Job.of(call)
     if given.refusal:
+        if job.method in PAPERS:  # These have no hard limits to keep.
+            return
         if (rival := keeper(job)) and _is_allowed(job, rival, found := figures(rival, job.limits)):
             yield REFUSAL, f"a filter uses {found.hard_use:.6g} of the hard limits, but: {given.refusal}"
         return

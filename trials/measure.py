@@ -4,7 +4,7 @@ A `Spec` serves only as a record of what was written. Nothing of phasewright's a
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -111,6 +111,8 @@ def figures(filter_, limits):
 
 
 def squares(filter_, limits, count=1000):
+    if (ends := filter_.fractions) is not None:  # A mean over the range needs the middles of its parts.
+        filter_ = replace(filter_, fractions=(ends[1:] + ends[:-1]) / 2)
     return sum(limit.squares(filter_, limit.grid(filter_, count)) for limit in limits if not limit.hard)
 
 

@@ -274,7 +274,7 @@ def test_a_draft_reaches_no_file_that_was_not_given(server):
         '[filter]\ntype = "equalize"\nband = [100, 2000]\nfs = 48000\nnumtaps = 64\n{}[[measurement]]\nfile = {}\n'
     )
     assert "report" in design(server, equalizer.format("", '"given.frd"'))
-    for path in ("beside.frd", server.folder / "beside.frd", f"../{server.folder.name}/beside.frd"):
+    for path in ("beside.frd", server.folder / "beside.frd", f"../{server.folder.name}/beside.frd", server.folder):
         name = json.dumps(str(path))
         drafts = [
             f"{LOWPASS}[plant]\nfile = {name}",

@@ -51,6 +51,13 @@ def _allowed(path: Path, contents: Mapping[str, bytes], asked: dict[str, Path]) 
     return contents[path.name]
 
 
+def names_several(path: Path) -> bool:
+    """Whether it is a folder or a pattern. Inside `only_files` the disk is not asked."""
+    if _only.get() is not None:
+        return "*" in path.name
+    return path.is_dir() or ("*" in str(path) and not path.exists())
+
+
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     """The content of a file or a pipe, refused at once past `max_bytes`."""
     too_large = FileError(f"{path}: the file is over the limit of {max_bytes // MEGABYTE} MB. Use a smaller one.")

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from phasewright._bank import Result
 from phasewright._base.errors import SpecError, check_keys, located, shown, suggestion
-from phasewright._base.files import PathLike, as_path
+from phasewright._base.files import PathLike, as_path, names_several
 from phasewright._files.toml import read_document
 from phasewright._methods.allpass import allpass
 from phasewright._methods.farrow import farrow
@@ -197,7 +197,7 @@ def _plant(table: dict[str, Any], folder: Path) -> object:
         raise SpecError(f"file = {shown(name)}: give the path of a measurement, in quotes, with / between folders.")
     if isinstance(options.get("stimulus"), str):
         options["stimulus"] = folder / options["stimulus"]
-    if (folder / name).is_dir() or ("*" in name and not (folder / name).exists()):
+    if names_several(folder / name):
         raise SpecError(f"file = {shown(name)} is not one file. For several, give each under a [[plants]] of its own.")
     return read_response(folder / name, **options)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasewright._analysis import MaskCheck, Score
-from phasewright._base.arrays import Indices
+from phasewright._base.arrays import Indices, Reals
 from phasewright._base.units import decibels
 from phasewright._spec import TimeTarget
 from phasewright._view.coefficients import MAX_STEMS
@@ -80,21 +80,26 @@ def _panels(checks: list[MaskCheck], worst: MaskCheck, every: list[TimeTarget]) 
         # With no tolerance, the limit that is drawn is the one that was reached.
         room = asked.tolerance if check.is_stated else check.weighted.highest / np.maximum(asked.weight, 1e-100)
         below, above = (sign * room * (math.nan if side == free else 1) for sign, free in ((-1, "upper"), (1, "lower")))
-        name = "mask" if check.is_stated else "peak deviation"
         if check.target.mask.every > 1 or len(at) == 1:
             marks.append(Series(at, asked.value, "limit", "wanted", "rings"))
         elif at.size:
-            marks.append(Region(at, asked.value + below, asked.value + above, label=name))
+            marks += _edges(check, at, asked.value + below, asked.value + above)
         if at.size and side == "both" and 0 < room.max() < _NARROW * np.abs(y).max():
             off = check.output[inside] - asked.value
             form: Form = "dots" if len(at) <= MAX_STEMS // 2 else "line"
             close.append(Series(at, np.abs(off) if np.iscomplexobj(off) else off.real, index, check.target.name, form))
-            close.append(Region(at, below, above, label=name))
+            close += _edges(check, at, below, above)
     title, x = f"{_input(mask).capitalize()} response", Scale("Time from the bulk delay", "samples", (t[0], t[-1]))
     top = 2 * np.abs(y).max() or 1.0  # A limit far away would flatten the response.
     yield panel(title, x, Scale(range=around([values.clip(-top, top) for values in heights(marks)])), marks)
     if close:
         yield panel(f"{title}, less what is wanted", x, Scale(), close)
+
+
+def _edges(check: MaskCheck, at: Reals, low: Reals, high: Reals) -> list[Mark]:
+    if check.is_stated:
+        return [Region(at, low, high, label="mask")]
+    return [Series(at, edge, "wanted", "peak deviation") for edge in (low, high) if np.isfinite(edge).any()]
 
 
 def _shown_samples(checks: list[MaskCheck], worst: MaskCheck) -> Indices:

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from phasewright._analysis import squares_details
 from phasewright._base.progress import report_progress
 from phasewright._methods.iir.aim import refitted
 from phasewright._methods.iir.bound import complex_bound
@@ -134,8 +133,6 @@ class Race:
 
     def _finished(self, heat: Descent) -> Outcome[Iir]:
         found = finished(lambda point: Iir(self.goal, point, point.delay), self.problem, heat.here.point, _FINAL_STEPS)
-        if self.norm == "squares":
-            found = replace(found, details=squares_details(found.best.score))
         return self.proved(found, thorough=False)
 
 

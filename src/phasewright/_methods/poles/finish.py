@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from phasewright._analysis import squares_details
 from phasewright._methods.outcome import Filter, Outcome
 from phasewright._methods.poles.descent import Descent, descend
 from phasewright._methods.poles.residuals import HARD_MARGIN, Point, Problem
@@ -27,7 +28,7 @@ def finished(filter_at: Callable[[Point], Filter], problem: Problem, point: Poin
         soft, hard = here.levels(here.errors)
         found = Outcome(filter_at(point), ending)
         if problem.norm == "squares":
-            found = replace(found, details={"rms_error": soft}, merit=soft)
+            found = replace(found, details=squares_details(found.best.score), merit=soft)
         if not 0 < hard * problem.hard_limit <= 1 < found.best.hard_use < 2:
             break
         # A limit is broken between the table's rows, as a noisy measurement can make it.

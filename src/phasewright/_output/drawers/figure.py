@@ -70,8 +70,9 @@ def _series(axes: "Axes", series: Series) -> None:
         fill = "none" if series.form == "rings" else "full"
         style |= {"linestyle": "", "marker": marker, "markersize": size, "fillstyle": fill}
     axes.plot(series.x, series.y, label=series.label, **style)
-    for tag, *point in zip(series.tags, series.x, series.y, strict=False):
-        axes.annotate(tag, tuple(point), xytext=(4, 3), textcoords="offset points", size="x-small", parse_math=False)
+    for tag, x, y in zip(series.tags, series.x, series.y, strict=False):
+        away = (0, -11 if y < 0 else 5)  # From zero, where a dip or a peak leaves room.
+        axes.annotate(tag, (x, y), xytext=away, textcoords="offset points", ha="center", size=8, parse_math=False)
 
 
 def _frame(axes: "Axes", panel: Panel) -> None:

@@ -300,7 +300,7 @@ function drawSeries(pen, series, place) {
     if (!point) return;
     const [x, y] = point;
     if (form === "stems") pen.fillRect(x - 0.5, y, 1, place[1](series.base) - y);
-    if (series.tags?.[n]) pen.fillText(series.tags[n], x + 5, y - 7);
+    if (series.tags?.[n]) pen.fillText(series.tags[n], x - 3, y + (series.y[n] < 0 ? 15 : -9));
     pen.beginPath();
     if (form === "crosses") {
       for (const side of [-radius, radius]) {
