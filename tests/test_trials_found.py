@@ -60,3 +60,11 @@ def test_least_squares_is_not_made_symmetric_at_the_cost_of_its_squares():
     )
     width = 0.264 + 0.296  # The filter that never overshoots has no squares but those of its bands.
     assert soft.details["sum_of_squares"] == pytest.approx(width * hard.details["rms_error"] ** 2, rel=0.01)
+
+
+def test_a_gain_tolerance_that_reaches_zero_does_not_let_the_phase_turn_round():
+    faint = pw.Band((0.55, 0.9), gain=0.01, gain_tolerance=0.5, phase_tolerance=0.05)
+    bands = [pw.Band((0, 0.2), tolerance=0.02), pw.Band((0.25, 0.5), gain=0, tolerance=0.01), faint]
+    design = pw.fir(80, pw.Spec(bands, delay=20))
+    assert design.met
+    assert design.error < 1.02 * design.lower_bound

@@ -26,9 +26,10 @@ def answer(call):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", pw.DesignWarning)
+        refusals = pw.SpecError if call.keys.get("method") == "brophy-salazar" else pw.InfeasibleError
         try:
             return Answer(call.run(), is_warned=bool(caught))
-        except (pw.SpecError if call.keys.get("method") == "brophy-salazar" else pw.InfeasibleError) as refusal:
+        except refusals as refusal:
             return Answer(refusal=refusal)
 
 

@@ -69,6 +69,12 @@ class Tangent:
         wanted = band.group_delay(w, self.delay) - band.plant.group_delay(w)
         return Linear(w, -self.ramp_ratio * inverse, inverse, wanted - self.ramp_ratio.real)
 
+    def off_zero(self) -> HalfPlanes:
+        """Rows that keep half the gain where its tolerance does not. Through zero, the phase would turn unseen."""
+        band, gain = self.band, self.band.gain(self.w)
+        rows = self.deviation("gain_tolerance").times(-2 * band.weight(self.w) / gain.clip(1e-100), band.hard)
+        return rows.where(band.tolerance("gain_tolerance", self.w)[0] > gain / 2)
+
 
 def _nonzero(values: Complexes, scale: float = 1e-30) -> Complexes:
     """A zero has no phase to linearise about, so any will do."""
