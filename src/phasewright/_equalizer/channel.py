@@ -12,12 +12,12 @@ from phasewright._equalizer.choices import Choices, choose_limit, choose_task, w
 from phasewright._equalizer.correction import Task
 from phasewright._equalizer.fir import fir_equalizer
 from phasewright._equalizer.inputs import Sources
-from phasewright._equalizer.lot import Lot
 from phasewright._equalizer.measurements import Measurements
 from phasewright._equalizer.options import Options
 from phasewright._equalizer.parametric import parametric_equalizer
 from phasewright._equalizer.result import as_equalizer
 from phasewright._equalizer.ringing import Limit, within
+from phasewright._equalizer.units import Units
 from phasewright._measurement import Response
 
 _MOST_ROUNDS = 4  # Each costs a design, and gains less than the last.
@@ -30,19 +30,19 @@ def equalizer_for(
     """`aim` is a reference if `sources` names one, and else a target."""
     with one_blas_pool():
         task = choose_task(measurements, aim, "reference" in sources.names, options, choices)
-        lot, errors = None, None
+        units, errors = None, None
         if len(measurements.raw) > 1 and (options.is_worst_case or options.tolerances or task.is_absolute):
-            lot = Lot.of(measurements.units(choices.octaves), task, options)
-        if lot and options.is_worst_case:
+            units = Units.of(measurements.units(choices.octaves), task, options)
+        if units and options.is_worst_case:
             choices.note("combine", "worst-case", None)
-            task = (lot := lot.centred()).as_task()
+            task = (units := units.centred()).as_task()
         task = with_room_to_boost(task, choices)
         limit = choose_limit(task, measurements, options, choices)
         attempt, task = _limited(task, limit, options, choices)
-        if lot and options.is_worst_case:
-            attempt, task, lot = _alternated(attempt, task, lot, limit, options, choices)
-        if lot:
-            errors = (lot if options.is_worst_case else lot.suited_to(attempt)).errors(attempt, options)
+        if units and options.is_worst_case:
+            attempt, task, units = _alternated(attempt, task, units, limit, options, choices)
+        if units:
+            errors = (units if options.is_worst_case else units.suited_to(attempt)).errors(attempt, options)
         return as_equalizer(attempt, task, measurements, limit, errors, options, sources, choices)
 
 
@@ -60,18 +60,18 @@ def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices
 
 
 def _alternated(
-    attempt: Attempt, task: Task, lot: Lot, limit: Limit | None, options: Options, choices: Choices
-) -> tuple[Attempt, Task, Lot]:
+    attempt: Attempt, task: Task, units: Units, limit: Limit | None, options: Options, choices: Choices
+) -> tuple[Attempt, Task, Units]:
     """Suits what is each unit's own to the filter, and the filter to the units, in turn."""
     if task.is_absolute:
-        return attempt, task, lot
+        return attempt, task, units
     size = (
         options.size
         or choices.values["biquads" if options.is_parametric else "order" if options.is_allpass else "numtaps"]
     )
     options = replace(options, size=cast(int, size))
     for _ in range(_MOST_ROUNDS):
-        suited = lot.suited_to(attempt)
+        suited = units.suited_to(attempt)
         if (
             hoped := suited.errors(attempt, options).max()
         ) > _WORTH_A_ROUND * attempt.error and not hoped <= 1 < attempt.error:
@@ -80,7 +80,7 @@ def _alternated(
         found = _limited(replace(task, units=suited.as_task().units), limit, options, noted)
         if not found[0].error < attempt.error:
             break
-        (attempt, task), lot = found, suited
+        (attempt, task), units = found, suited
         choices.values = noted.values
     frozen = attempt.outcome.freezing("each measurement's level, flight time and phase offset")
-    return replace(attempt, outcome=frozen), task, lot
+    return replace(attempt, outcome=frozen), task, units

@@ -19,6 +19,7 @@ from phasewright._solver.cones import Scaling
 from phasewright._solver.dense import write_matrix
 from phasewright._solver.normal import NormalEquations
 from phasewright._solver.operator import Operator
+from phasewright._transfer import nearest_bins
 
 _ATTEMPTS = 5
 _PROJECTIONS = 6
@@ -113,11 +114,10 @@ class Prover:
 
     @cached_property
     def _bins(self) -> tuple[Flags, Indices]:
-        problem = self._operator.problem
-        position = self._operator.discs.place * (problem.layout.fft_size / (2 * np.pi))
-        on_bin = self._operator.is_spectral[: len(position)] & (np.abs(position - np.rint(position)) < 1e-7)
-        bins = np.rint(position[on_bin]).astype(int) % problem.layout.fft_size
-        return on_bin, np.minimum(bins, problem.layout.fft_size - bins) if problem.layout.real_taps else bins
+        _, real_taps, size = self._operator.problem.layout
+        bins, on_bin = nearest_bins(self._operator.discs.place, size, real_taps)
+        on_bin &= self._operator.is_spectral[: len(bins)]
+        return on_bin, bins[on_bin]
 
     def _least_eigenvalue(self, reach: Reals, size: float) -> tuple[Reals, float]:
         """Weights for the discs, and a floor under Σ (weight·|δH|)² / ‖δ‖²: 0 if round-off hides it."""

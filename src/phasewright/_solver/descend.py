@@ -8,6 +8,7 @@ from phasewright._base.arrays import Complexes
 from phasewright._base.progress import check_cancelled, report_progress
 from phasewright._solver.bound import Prover
 from phasewright._solver.interior_point import Point, centred_at, iterates
+from phasewright._solver.normal import NormalEquations
 from phasewright._solver.objective import Objective
 from phasewright._solver.operator import Operator
 from phasewright._solver.start import resolution, round_off
@@ -58,13 +59,8 @@ def descend(operator: Operator, start: Complexes | Point, aim: Aim) -> Solution:
             best, is_valid = reached, True
         remaining = point.gap / max(abs(best.level), best.round_off)
         report_progress("solving", math.log(max(remaining, 1e-30)) / math.log(gap))
-        if not prover.can_prove or aim.prove is None or best.level < aim.prove < math.inf:
-            if remaining <= (gap if prover.can_prove or aim.prove is None else gap / 3):
-                break
-        elif remaining <= (10 if best.level - point.gap > enough else 3) * gap:
-            wanted = min(enough, best.level - abs(best.level) * (gap + best.hard_price * (1 - aim.hard_limit)))
-            if prover.proves(wanted, best.taps, point.dual, newton) or remaining < gap / 100:
-                break
+        if _is_done(aim, prover, best, remaining, point, newton):
+            break
     is_spent = not operator.has_soft and best.level <= best.round_off
     return replace(
         best,
@@ -75,6 +71,16 @@ def descend(operator: Operator, start: Complexes | Point, aim: Aim) -> Solution:
         gap=remaining,
         pressure=pressure_of(operator, point.dual),
     )
+
+
+def _is_done(aim: Aim, prover: Prover, best: Solution, remaining: float, point: Point, newton: NormalEquations) -> bool:
+    """`remaining` is the multipliers' gap, as a share of the level. A proof is tried only once that is small."""
+    if aim.prove is None or not prover.can_prove or best.level < aim.prove < math.inf:
+        return remaining <= (aim.gap if prover.can_prove or aim.prove is None else aim.gap / 3)
+    if remaining > (10 if best.level - point.gap > aim.prove else 3) * aim.gap:
+        return False
+    wanted = min(aim.prove, best.level - abs(best.level) * (aim.gap + best.hard_price * (1 - aim.hard_limit)))
+    return prover.proves(wanted, best.taps, point.dual, newton) or remaining < aim.gap / 100
 
 
 def _reached(operator: Operator, objective: Objective, point: Point) -> Solution:

@@ -10,6 +10,7 @@ import numpy as np
 from phasewright._base.arrays import Complexes, Flags
 from phasewright._solver.operator import Operator
 from phasewright._solver.problem import Limits, Pins, Problem
+from phasewright._transfer import nearest_bins
 
 _LEAST_TAPS = 128  # From here on, the rows cost more than a second start does.
 _BINS_PER_TAP = 64  # A quarter of so many can still be interpolated to round-off.
@@ -26,9 +27,9 @@ def can_thin(problem: Problem) -> bool:
 class Thinning:
     def __init__(self, whole: Operator) -> None:
         self._whole = whole
-        position = np.concatenate([block.place for block in whole.blocks]) * whole.problem.layout.fft_size / (2 * np.pi)
-        self._bins = np.rint(position).astype(int)
-        self._bins[~whole.is_spectral | (np.abs(position - self._bins) > 1e-6)] = 0  # Such rows always stay.
+        _, real_taps, size = whole.problem.layout
+        bins, on_bin = nearest_bins(np.concatenate([block.place for block in whole.blocks]), size, real_taps)
+        self._bins = bins * (on_bin & whole.is_spectral)  # Other rows count as bin 0, and so always stay.
         self._kept = self._bins % 8 == 0
 
     def coarse(self) -> Problem:

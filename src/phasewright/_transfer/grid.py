@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import fft, sparse
 
-from phasewright._base.arrays import EPSILON, Complexes, Reals
+from phasewright._base.arrays import EPSILON, Complexes, Flags, Indices, Reals
 
 _MARGIN = 16  # Bins kept beyond each end of the axis, for the widest stencil.
 
@@ -25,6 +25,13 @@ def bins_between(low: float, high: float, size: int) -> Reals:
     step = 2 * np.pi / size
     w = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
     return w[(low <= w) & (w <= high)]
+
+
+def nearest_bins(w: Reals, size: int, real_taps: bool) -> tuple[Indices, Flags]:
+    """The bin that each frequency folds onto, and whether it lies on that bin."""
+    position = w * (size / (2 * np.pi))
+    bins = np.rint(position).astype(int) % size
+    return np.minimum(bins, size - bins) if real_taps else bins, np.abs(position - np.rint(position)) < 1e-7
 
 
 def edge_points(low: float, high: float, numtaps: int) -> Reals:

@@ -9,7 +9,7 @@ from phasewright._equalizer.attempt import Attempt
 from phasewright._equalizer.choices import Choices
 from phasewright._equalizer.correction import HEADROOM, NEPER, Task
 from phasewright._equalizer.options import MAX_BIQUADS, Options
-from phasewright._equalizer.parametric.candidate import Judge, Trial
+from phasewright._equalizer.parametric.candidate import Biquads, Judge
 from phasewright._equalizer.parametric.explain import explain
 from phasewright._equalizer.parametric.fit import Brief, Fit
 from phasewright._equalizer.parametric.growth import chooser
@@ -29,16 +29,18 @@ def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Atte
     brief, judge = _brief(task, options, choices), Judge(task, options.tolerances)
     choose, fine = chooser(Fit.of(brief, _COARSE)), Fit.of(brief, _FINE)
 
-    def finished(chain: BiquadChain) -> Trial:
+    def finished(chain: BiquadChain) -> Biquads:
         chain = fine.refit(chain, *_POLISH)
-        trial = judge.trial(rounded(chain, fine, options.max_boost), fine)
-        if trial.use > 1:
+        candidate = judge.candidate(rounded(chain, fine, options.max_boost), fine)
+        if candidate.use > 1:
             chain, leaning = _levelled(chain, fine, judge)
-            trial = min(trial, judge.trial(rounded(chain, leaning, options.max_boost), fine), key=lambda one: one.use)
-        return trial
+            candidate = min(
+                candidate, judge.candidate(rounded(chain, leaning, options.max_boost), fine), key=lambda one: one.use
+            )
+        return candidate
 
     @functools.cache
-    def at(count: int) -> Trial:
+    def at(count: int) -> Biquads:
         return finished(choose(count))
 
     count = options.size or least_size(lambda count: at(count).use, _LADDER)[0]

@@ -21,7 +21,7 @@ _POINTS = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Trial(Candidate):
+class Biquads(Candidate):
     settings: Parametric
     sections: Coefficients
     spec: Spec
@@ -53,14 +53,14 @@ class Judge:
         below, above = band.tolerance("gain_tolerance", span.w(f))
         return -levels((1 - below).clip(1e-6)), levels(1 + above)
 
-    def trial(self, settings: Parametric, fit: Fit) -> Trial:
+    def candidate(self, settings: Parametric, fit: Fit) -> Biquads:
         task, f = self._task, self._f
         sections = with_direct_form(settings.sections(task.span.fs, with_preamp=task.is_absolute))
         own = sections.system.response(task.span.w(f))
         shift = self._shift(levels(own), fit) if fit.level_is_free and not task.is_absolute else 0.0
         task = replace(task, level=task.level + shift / NEPER, max_boost=task.max_boost + 2 * ROUND_OFF / NEPER)
         spec = state_gain(task, f, np.unwrap(np.angle(own)), self._tolerances)
-        return Trial(settings, sections, spec, goal_of(spec), task.plant.flight, shift)
+        return Biquads(settings, sections, spec, goal_of(spec), task.plant.flight, shift)
 
     def _shift(self, own: Reals, fit: Fit) -> float:
         """The level that suits the rounded filter: with a tolerance the one that uses least of it, else the mean."""

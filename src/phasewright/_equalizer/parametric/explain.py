@@ -7,7 +7,7 @@ import numpy as np
 from phasewright._base.notes import Note
 from phasewright._base.units import levels
 from phasewright._equalizer.options import MAX_BIQUADS, Options
-from phasewright._equalizer.parametric.candidate import Trial
+from phasewright._equalizer.parametric.candidate import Biquads
 from phasewright._equalizer.parametric.fit import Brief
 
 _NOTABLE = 0.5  # dB
@@ -18,15 +18,15 @@ _TILTED = {"unity": 1.0, "loose": 3.0, "free": 3.0}  # dB, an octave or more fro
 _AUDIBLE = 20.0, 20000.0
 
 
-def explain(trial: Trial, brief: Brief, count: int, options: Options) -> Iterator[Note]:
-    filters, span = trial.settings.filters, brief.span
+def explain(candidate: Biquads, brief: Brief, count: int, options: Options) -> Iterator[Note]:
+    filters, span = candidate.settings.filters, brief.span
     f = span.even_points(2048)
     wanted = brief.wanted(f)
-    misses = levels(trial.coefficients.system.response(span.w(f))) - trial.shift - wanted
+    misses = levels(candidate.coefficients.system.response(span.w(f))) - candidate.shift - wanted
     rms, worst = float(np.sqrt(np.mean(misses**2))), int(np.abs(misses).argmax())
     if len(filters) < count and options.size:
         yield Note("size", f"{len(filters)} of the {count} biquads are used: another would gain too little.")
-    if abs(misses[worst]) > _NOTABLE or trial.use > 1:
+    if abs(misses[worst]) > _NOTABLE or candidate.use > 1:
         remedies = ["use more biquads"] * (len(filters) == count < MAX_BIQUADS and options.size is not None)
         remedies += ["raise max_q"] * any(one.q > 0.98 * brief.max_q for one in filters)
         remedy = ", ".join([*remedies, "smooth more or narrow the band."])
@@ -38,16 +38,16 @@ def explain(trial: Trial, brief: Brief, count: int, options: Options) -> Iterato
             remedy[0].upper() + remedy[1:],
             bool(is_poor) and not options.tolerances,
         )
-    yield from _tilt(trial, brief, float(np.median(wanted)) if brief.is_absolute else trial.shift)
+    yield from _tilt(candidate, brief, float(np.median(wanted)) if brief.is_absolute else candidate.shift)
 
 
-def _tilt(trial: Trial, brief: Brief, level: float) -> Iterator[Note]:
+def _tilt(candidate: Biquads, brief: Brief, level: float) -> Iterator[Note]:
     """A shelf goes on beyond the band, and changes the balance of what was not to be corrected."""
     span, is_unity = brief.span, brief.outside == "unity"
     f = np.geomspace(_AUDIBLE[0], min(_AUDIBLE[1], span.fs / 2), 200)
     if not span.is_audio or not (f := f[(f < span.low / 2) | (2 * span.high < f)]).size:
         return
-    off = levels(trial.coefficients.system.response(span.w(f))) - (0 if is_unity else level)
+    off = levels(candidate.coefficients.system.response(span.w(f))) - (0 if is_unity else level)
     if abs(off[worst := np.abs(off).argmax()]) > _TILTED[brief.outside]:
         yield Note(
             "gain",

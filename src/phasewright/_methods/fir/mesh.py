@@ -10,7 +10,7 @@ from phasewright._base.arrays import Complexes, Indices, Reals
 from phasewright._methods.fir.candidate import Fir
 from phasewright._solver import Layout
 from phasewright._spec import Goal, Lot, Target, TimeTarget
-from phasewright._transfer import Cascade, bins_between, edge_points, fft_size
+from phasewright._transfer import Cascade, bins_between, edge_points, fft_size, nearest_bins
 
 # Points per tap over [0, π]. A peak between them is higher by at most about 0.03%, or 0.2% for long filters.
 _DENSITY = 32
@@ -135,11 +135,10 @@ def _extreme_plants(lot: Lot, numtaps: int) -> dict[Target, Reals]:
 
 def _loudest_aliases(stop_band: Target, w: Reals, size: int, real_taps: bool) -> Reals:
     """Of the bins that fold onto one, only the strictest matters. Points between bins all stay."""
-    position = w * (size / (2 * np.pi))
-    bins = np.rint(position).astype(int) % size
-    on_bin = np.flatnonzero(np.abs(position - np.rint(position)) < 1e-6)
+    bins, is_on_bin = nearest_bins(w, size, real_taps)
+    on_bin = np.flatnonzero(is_on_bin)
     order = on_bin[np.argsort(-(_strictness(stop_band, w) * np.abs(stop_band.plant.response(w)))[on_bin])]
-    _, first = np.unique((np.minimum(bins, size - bins) if real_taps else bins)[order], return_index=True)
+    _, first = np.unique(bins[order], return_index=True)
     return np.union1d(np.delete(w, on_bin), w[order[first]])
 
 

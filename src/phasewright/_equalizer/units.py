@@ -18,7 +18,7 @@ _HALVINGS = 40  # They narrow a slope to 1e-12 of its range.
 
 
 @dataclass(frozen=True, eq=False)
-class Lot:
+class Units:
     """Each row of `logs` is the logarithm of a measurement over the task's plant, at `f` across the band."""
 
     task: Task
@@ -27,7 +27,7 @@ class Lot:
     by_delay: bool  # Whether the group delay has a tolerance, and the phase none.
 
     @classmethod
-    def of(cls, units: list[Response], task: Task, options: Options) -> "Lot":
+    def of(cls, units: list[Response], task: Task, options: Options) -> "Units":
         span, plant = task.span, task.plant
         f = plant.response.f[(span.low < plant.response.f) & (plant.response.f < span.high)]
         f = np.union1d(f, [span.low, *span.even_points(_FEWEST_POINTS if len(f) < _FEWEST_POINTS else 2)])
@@ -42,7 +42,7 @@ class Lot:
         by_delay = "delay_tolerance" in options.tolerances and "phase_tolerance" not in options.tolerances
         return cls(task, f, rows, by_delay)._levelled(np.zeros(len(f)))
 
-    def centred(self) -> "Lot":
+    def centred(self) -> "Units":
         """With the plant midway between the extremes of gain and of phase, which is best for the worst of them."""
         lot = self
         for _ in range(_CENTRINGS):
@@ -51,7 +51,7 @@ class Lot:
         plant = Trace(lot._responses(middle[None])[0], self.task.span)
         return replace(lot, task=replace(self.task, plant=plant), logs=lot.logs - middle)
 
-    def suited_to(self, attempt: Attempt) -> "Lot":
+    def suited_to(self, attempt: Attempt) -> "Units":
         """Each with the level, flight time and phase offset that leave it the least error behind this filter."""
         best, w = attempt.outcome.best, self.task.span.w(self.f)
         plant = self.task.plant
@@ -86,7 +86,7 @@ class Lot:
         base = plant.level(f) + 1j * (plant.phase(f) - plant.flight * span.w(f))
         return [Response(f, np.exp(base + np.interp(f, self.f, row))) for row in logs]
 
-    def _levelled(self, common: Complexes) -> "Lot":
+    def _levelled(self, common: Complexes) -> "Units":
         """So that each row plus `common` has the least peaks. A reference leaves nothing free."""
         if self.task.is_absolute:
             return self
