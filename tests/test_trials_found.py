@@ -68,3 +68,12 @@ def test_a_gain_tolerance_that_reaches_zero_does_not_let_the_phase_turn_round():
     design = pw.fir(80, pw.Spec(bands, delay=20))
     assert design.met
     assert design.error < 1.02 * design.lower_bound
+
+
+def test_poles_are_not_refused_before_the_hard_limits_are_tried_alone():
+    hard = pw.Band((0.9223, 1), gain=[(0.9223, 0.788), (1, 1.258)], gain_tolerance="1.333 dB", hard=True)
+    with pytest.warns(pw.DesignWarning, match="poor"):
+        design = pw.iir(1, pw.Spec([pw.Band((0, 0.758), gain=0, weight=4.3), hard]), max_radius=0.719)
+    f = np.linspace(0.9223, 1, 200)
+    gain = np.abs(signal.freqz(design.b, design.a, f, fs=2)[1]) / np.interp(f, [0.9223, 1], [0.788, 1.258])
+    assert np.abs(20 * np.log10(gain)).max() <= 1.333

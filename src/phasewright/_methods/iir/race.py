@@ -46,10 +46,11 @@ class Race:
     norm: Norm
     delay: float | None  # None for the best.
     firmness: float = _LENIENT
+    hard_only: bool = False
 
     @cached_property
     def problem(self) -> Problem:
-        table = Table(self.goal, self.order, self.zeros, self.delay, for_peaks=self.norm == "peak")
+        table = Table(self.goal, self.order, self.zeros, self.delay, self.norm == "peak", self.hard_only)
         return Problem(table, min(self.radius, table.radius), self.delay is None, self.norm, self.firmness)
 
     def run(self, near: Sequence[Point] = (), quick: bool = False) -> Outcome[Iir]:
@@ -84,6 +85,8 @@ class Race:
             if not is_hopeless and not (first and one is heats[0]):
                 found = min(filter(None, [found, self._finished(one)]), key=lambda outcome: outcome.cost)
         assert found is not None
+        if not found.best.keeps_limits and not quick and self.firmness < _FIRM:
+            found = min(found, self._from_hard_limits(count), key=lambda outcome: outcome.cost)
         is_misled = _merit(found) > min(merits.values()) + _PROMISING and found.status in ("local", "stopped")
         if is_misled and not quick and self.firmness < _FIRM and self.problem.table.is_hard.any():
             # The hard limits cost far more than the race allowed for, so another minimum may be the best.
@@ -130,6 +133,13 @@ class Race:
                 yield (heat := self._heated(guided, behind([best], _CLOSE_BEHIND)))
                 if heat.here.merit < best.here.merit - _GAIN:
                     best, failures = heat, 0
+
+    def _from_hard_limits(self, count: int) -> Outcome[Iir]:
+        """Keep the hard limits first, with no regard for the rest, and descend from there."""
+        hard = replace(self, norm="peak", hard_only=True)
+        field = [hard._guided(point) for point in itertools.islice(starts(self.goal, hard.problem, self.delay), count)]
+        nearest = leading([hard._heated(one) for one in leading(field, _FINALISTS)], 1)[0]
+        return replace(self, firmness=_FIRM)._finished(nearest)
 
     def _finished(self, heat: Descent) -> Outcome[Iir]:
         found = finished(lambda point: Iir(self.goal, point, point.delay), self.problem, heat.here.point, _FINAL_STEPS)

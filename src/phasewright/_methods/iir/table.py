@@ -12,6 +12,7 @@ from phasewright._methods.poles import table as shared
 from phasewright._spec import Goal
 
 _DENSE, _COARSE = 100, 24  # Points to a ripple. A peak needs more of them than an integral.
+_ASIDE = 1e-6  # Of its weight: a band that is set aside still keeps a fit from running wild.
 _DECAYS = 8  # Time constants.
 _LEAST_MEMORY, _MOST_MEMORY = 1 << 10, 1 << 16  # Samples. The time of a step grows with it.
 
@@ -19,7 +20,9 @@ _LEAST_MEMORY, _MOST_MEMORY = 1 << 10, 1 << 16  # Samples. The time of a step gr
 class Table(shared.Table):
     """Its columns are those of a `Term`."""
 
-    def __init__(self, goal: Goal, order: int, zeros: int, delay: float | None, for_peaks: bool) -> None:
+    def __init__(
+        self, goal: Goal, order: int, zeros: int, delay: float | None, for_peaks: bool, hard_only: bool
+    ) -> None:
         """Only masks need the `delay`."""
         self.zeros, size, density = zeros, order + zeros, _DENSE if for_peaks else _COARSE
         memory = _memory(goal, size, delay or 0.0)
@@ -42,7 +45,12 @@ class Table(shared.Table):
         self.side, self.sample, self._share = column("side"), column("sample"), column("share")
         self.weight, self.lower_weight = column("weight"), column("lower_weight")
         self.is_hard, self.is_pin, self.floor = column("is_hard"), column("is_pin"), np.zeros(len(self.w))
-        if (self.is_hard | self.is_pin).all():  # With nothing else to minimise, the limits get the widest margin.
+        is_soft = ~self.is_hard & ~self.is_pin
+        if hard_only:
+            self.weight, self.lower_weight = (
+                np.where(is_soft, _ASIDE * one, one) for one in (self.weight, self.lower_weight)
+            )
+        if hard_only or not is_soft.any():  # With nothing else to minimise, the limits get the widest margin.
             self.is_hard &= self.is_cap
         self.delay_unit = 1 / max(np.abs(self.turn).max(), 1e-6)
 
