@@ -77,3 +77,19 @@ def test_poles_are_not_refused_before_the_hard_limits_are_tried_alone():
     f = np.linspace(0.9223, 1, 200)
     gain = np.abs(signal.freqz(design.b, design.a, f, fs=2)[1]) / np.interp(f, [0.9223, 1], [0.788, 1.258])
     assert np.abs(20 * np.log10(gain)).max() <= 1.333
+
+
+def test_a_pin_that_poles_keep_is_reported_as_met():
+    pulse = pw.Mask((3, 15), input=[0.5, 1, 0.5], tolerance=[(3, 0.3), (15, 0.11)])
+    pins = pw.Mask((1, 30), every=2, tolerance=0, hard=True)
+    with pytest.warns(pw.DesignWarning, match="poor"):
+        design = pw.iir(3, pw.Spec([pw.Band((0, 0.123)), pw.Band((0.454, 1), gain=0), pulse, pins], delay=4))
+    assert np.abs(signal.sosfilt(design.sos, signal.unit_impulse(35))[6::2]).max() <= 1e-9
+    assert design.met
+
+
+def test_a_gain_that_is_too_deep_to_square_is_left_to_the_descent():
+    """With no cap the power spans 130 dB. Its program stalled at 3.4e-4, and SLSQP reached 2.7e-4 from there."""
+    passing = pw.Band((0.4321, 0.5153), gain=0.75, gain_tolerance=0.28, weight=0.16)
+    design = pw.fir(26, pw.Spec([pw.Band((0, 0.1583), gain=0, tolerance=0.15), passing], max_gain=np.inf))
+    assert design.error < 1e-4

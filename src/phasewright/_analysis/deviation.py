@@ -58,7 +58,8 @@ class Deviation:
         deviation = self.of(kind, w)
         below, above = self.target.tolerance(kind, w)
         if self.target.is_pin and kind == "tolerance":  # Pinned means to round-off.
-            below = above = 10 * self.noise * np.maximum(np.abs(self.target.plant.response(w)), 1)
+            noise = 10 * self.noise * np.maximum(np.abs(self.target.plant.response(w)), 1)
+            below = above = np.maximum(noise, pin_room(self.system))
         return np.maximum(deviation / above, -deviation / below)
 
     @cached_property
@@ -66,3 +67,8 @@ class Deviation:
         """About the rounding error of a response: mostly that of a long delay's phase."""
         gain = float(self.target.gain(np.array([self.target.low, self.target.high])).max())
         return EPSILON * (8 * max(self.system.norm, 1e-3) + (8 + np.pi * abs(self.delay)) * gain)
+
+
+def pin_room(system: Cascade) -> float:
+    """Beyond the rounding of a response: poles near the circle magnify that of their own coefficients."""
+    return 1e-9 if system.degrees[1] else 0.0

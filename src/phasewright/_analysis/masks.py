@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from phasewright._analysis.deviation import pin_room
 from phasewright._analysis.peaks import Peaks
 from phasewright._base.arrays import EPSILON, Complexes, Reals
 from phasewright._spec import Asked, Kind, TimeTarget
@@ -40,7 +41,8 @@ class MaskCheck:
 
     @cached_property
     def used(self) -> Peaks:
-        allowed = np.where(self.asked.tolerance > 0, self.asked.tolerance, _PINNED * self._noise)
+        pinned = max(_PINNED * self._noise, pin_room(self.system))
+        allowed = np.where(self.asked.tolerance > 0, self.asked.tolerance, pinned)
         return Peaks(self.asked.n.astype(float), np.minimum(self.deviation, 1e100) / allowed)
 
     @cached_property

@@ -8,7 +8,6 @@ import numpy as np
 from phasewright._base.arrays import Complexes
 from phasewright._methods.allpass.poles import coefficients_of
 from phasewright._methods.outcome import Candidate, Outcome
-from phasewright._methods.poles.candidate import use_of
 from phasewright._methods.poles.residuals import Point
 from phasewright._spec import Coefficients, Goal
 
@@ -30,10 +29,6 @@ class AllPass(Candidate):
     @cached_property
     def coefficients(self) -> Coefficients:
         return coefficients_of(self.poles, self.polarity)
-
-    @cached_property
-    def hard_use(self) -> float:
-        return max((use_of(check) for check in self.score.checks if check.target.hard), default=0.0)
 
     @property
     def is_negligible(self) -> bool:

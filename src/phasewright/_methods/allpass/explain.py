@@ -16,7 +16,6 @@ from phasewright._methods.allpass.poles import group_delay
 from phasewright._methods.allpass.race import QUICK, Race
 from phasewright._methods.allpass.starts import idle
 from phasewright._methods.outcome import Outcome
-from phasewright._methods.poles.candidate import use_of
 from phasewright._methods.poles.roots import safe_radius
 from phasewright._methods.result import is_wanting
 from phasewright._spec import MAX_ORDER
@@ -97,7 +96,7 @@ def _off_at(end: float, check: Check) -> float:
 
 
 def broken_limit(best: AllPass, kind: str) -> str:
-    worst = max((check for check in best.score.checks if check.target.hard), key=use_of)
+    worst = max((check for check in best.score.checks if check.target.hard), key=lambda check: check.used.highest)
     is_pin = worst.target.is_pin and worst.kind == "tolerance"
     miss = "cannot be pinned" if is_pin else f"needs {worst.used.highest:.4g} times its {worst.kind}"
     return (

@@ -84,7 +84,7 @@ def _search(numtaps: int, goal: Goal, delay: float) -> tuple[Fir, float | None, 
             if best.keeps_limits and best.error <= following * (1 + closeness / 2):
                 following = best.error / (1 + 0.95 * closeness)  # It is found. A trial just below proves it.
                 if (solution.level > 1 and solution.lower_bound is None) or following == error:
-                    return best, bound, True
+                    return best, bound, solution.converged
         error = following
 
 

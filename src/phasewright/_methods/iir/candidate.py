@@ -10,7 +10,7 @@ from phasewright._base.arrays import Complexes
 from phasewright._methods.iir.basis import Basis
 from phasewright._methods.iir.sections import arranged, paired
 from phasewright._methods.outcome import Candidate
-from phasewright._methods.poles.candidate import use_of, with_direct_form
+from phasewright._methods.poles.candidate import with_direct_form
 from phasewright._methods.poles.residuals import Point
 from phasewright._spec import Coefficients, Goal
 from phasewright._transfer import Cascade
@@ -54,7 +54,7 @@ class Iir(Candidate):
     @cached_property
     def hard_use(self) -> float:
         """The cap included."""
-        return max([self.cap_use.highest, *(use_of(check) for check in self.score.all if check.target.hard)])
+        return max(self.cap_use.highest, self.score.hard_use)
 
     def _polarity(self, system: Cascade) -> int:
         """Where the spec leaves it free: that which comes nearer to the wanted phase."""

@@ -13,7 +13,6 @@ from phasewright._methods.fir.family import with_its_own_delay
 from phasewright._methods.iir.candidate import Iir, is_gain_only
 from phasewright._methods.iir.family import IirFamily
 from phasewright._methods.outcome import Outcome
-from phasewright._methods.poles.candidate import use_of
 from phasewright._methods.result import is_wanting
 
 _WORTH_SAYING = 3.0  # The factor by which another delay must lower the error.
@@ -37,8 +36,8 @@ def explained(found: Outcome[Iir], family: IirFamily, max_radius: float | None) 
 
 
 def _broken_limit(best: Iir) -> str:
-    worst = max((check for check in best.score.all if check.target.hard), key=use_of, default=None)
-    if worst is None or use_of(worst) < best.cap_use.highest:
+    worst = max((one for one in best.score.all if one.target.hard), key=lambda one: one.used.highest, default=None)
+    if worst is None or worst.used.highest < best.cap_use.highest:
         miss = f"the gain passes max_gain by {decibels(best.cap_use.highest):.3g} dB"
     elif worst.off_pin is not None:
         miss = f"{worst.target.name} cannot be pinned"

@@ -4,18 +4,11 @@ import functools
 
 import numpy as np
 
-from phasewright._analysis import Check, MaskCheck
 from phasewright._base.arrays import EPSILON, Reals
 from phasewright._spec import Coefficients
 from phasewright._transfer import Cascade
 
-_PIN_ROUND_OFF = 1e-9
 _DIRECT_FORM_ERROR = 1e-9  # Of the peak gain: the most that b and a may differ from the sections.
-
-
-def use_of(check: Check | MaskCheck) -> float:
-    """The share of a limit that is used. A pin may be off by the rounding of the sections."""
-    return check.used.highest if check.off_pin is None else check.off_pin / _PIN_ROUND_OFF
 
 
 def with_direct_form(sos: Reals) -> Coefficients:
