@@ -12,6 +12,7 @@ from phasewright._transfer import convolved
 
 _MAX_STEPS = 60
 _MAX_NEWTON = 4200  # Real unknowns.
+_FINEST_START = 1024  # Points to a tap. A finer cepstrum costs more than the steps of Newton's that it saves.
 _MAX_CEPSTRUM = 1 << 24  # Points. It takes about 1 GB.
 
 
@@ -22,9 +23,9 @@ def spectral_factor(autocorrelation: Complexes, tolerance: float) -> Complexes:
     """
     tolerance = max(tolerance, 8 * EPSILON * autocorrelation[0].real)
     is_short = autocorrelation.view(float).size <= _MAX_NEWTON
-    size = fft.next_fast_len(64 * len(autocorrelation), real=True)
+    size = fft.next_fast_len(64 * (count := len(autocorrelation)), real=True)
     while (mismatch := _mismatch(taps := _by_cepstrum(autocorrelation, tolerance, size), autocorrelation)) > tolerance:
-        if is_short:
+        if is_short and size >= count * min(count // 2, _FINEST_START):
             return _by_newton(autocorrelation, tolerance, _start(autocorrelation, mismatch, size))
         if (size := 4 * size) > _MAX_CEPSTRUM:
             break
