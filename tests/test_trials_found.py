@@ -1,5 +1,6 @@
 """The smallest case of each kind of fault that the random trials have found."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +69,15 @@ def test_a_gain_tolerance_that_reaches_zero_does_not_let_the_phase_turn_round():
     design = pw.fir(80, pw.Spec(bands, delay=20))
     assert design.met
     assert design.error < 1.02 * design.lower_bound
+
+
+def test_nor_does_a_complex_tolerance_that_reaches_zero():
+    faint = pw.Band((0, 0.524), gain=0.014, tolerance=0.1, delay_tolerance=0.32, hard=True)
+    stopping = pw.Band((0.524, 0.6643), gain=0, tolerance=0.0087, weight=34)
+    passing = pw.Band((0.9649, 1), tolerance=0.059, delay_tolerance=1.7)
+    with warnings.catch_warnings(action="ignore", category=pw.DesignWarning):
+        taps = pw.fir(20, pw.Spec([faint, stopping, passing], delay=13, max_gain=np.inf)).b
+    assert np.abs(signal.group_delay((taps, 1), np.linspace(0, 0.524, 500), fs=2)[1] - 13).max() <= 0.32
 
 
 def test_poles_are_not_refused_before_the_hard_limits_are_tried_alone():

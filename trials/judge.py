@@ -131,13 +131,13 @@ def _bound(result, filter_, name, rival, theirs):
 
 
 def _lead(job, filter_, own, rival, theirs):
-    """How a rival is clearly better at what was asked, if it is."""
+    """How a rival is clearly better at what was asked, if it is. An FIR filter's delay is picked by its peak error."""
     meets, rival_meets = own.stated_use <= 1 + _EXACT, theirs.most(_is_soft_tolerance) <= 1 - _GRID
     if job.size == "auto" or job.spec.delay == "lowest":
         is_less = rival.size < filter_.size or rival.delay < filter_.delay - 0.11  # It is found to 0.1.
         if rival_meets and (is_less or not meets):
             return f"meets the tolerances with the size {rival.size} and the delay {rival.delay:.4g}"
-    elif job.method == "least-squares":
+    elif job.method == "least-squares" and (filter_.a.shape[-1] > 1 or rival.delay == filter_.delay):
         ours, others = (np.sqrt(squares(one, job.limits)) for one in (filter_, rival))
         silent = replace(filter_, b=0 * filter_.b)
         floor = 0 if filter_.a.shape[-1] > 1 else _SQUARES_FLOOR * np.sqrt(squares(silent, job.limits))

@@ -73,7 +73,9 @@ class Tangent:
         """Rows that keep half the gain where its tolerance does not. Through zero, the phase would turn unseen."""
         band, gain = self.band, self.band.gain(self.w)
         rows = self.deviation("gain_tolerance").times(-2 * band.weight(self.w) / gain.clip(1e-100), band.hard)
-        return rows.where(band.tolerance("gain_tolerance", self.w)[0] > gain / 2)
+        holds = [kind for kind in band.stated if kind in ("tolerance", "gain_tolerance")]
+        below = [band.tolerance(kind, self.w)[0] for kind in holds] or [0 * gain]  # Or else another band holds it.
+        return rows.where(np.min(below, axis=0) > gain / 2)
 
 
 def _nonzero(values: Complexes, scale: float = 1e-30) -> Complexes:

@@ -179,8 +179,7 @@ class Descent:
             for side in tangent.deviation(kind).within_tolerance(band, kind)
         ]
         if here is None:
-            polar = [band for band in tangents if "gain_tolerance" in band.stated and not band.is_gain_only]
-            planes += [tangents[band].off_zero() for band in polar]
+            planes += [tangent.off_zero() for band, tangent in tangents.items() if not band.is_gain_only]
         problem = self._criterion.modelled(
             convex_problem(self._goal, mesh, self._delay).plus(*planes), tangent_at, here
         )
