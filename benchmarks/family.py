@@ -47,16 +47,16 @@ def timed(function, *arguments, repeats=1):
 
 
 def in_a_fresh_process(function, *arguments):
-    """Seconds, peak megabytes and the result."""
+    """Seconds of CPU, peak megabytes and the result."""
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_memory, function, *arguments).result()
 
 
 def _with_memory(function, *arguments):
     pw.fir(31, spec(31))  # Imports stay out of the time.
-    seconds, result = timed(function, *arguments)
+    start, result = time.process_time(), function(*arguments)
     return (
-        seconds,
+        time.process_time() - start,
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
         result,
     )

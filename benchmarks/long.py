@@ -1,4 +1,4 @@
-"""Time and peak memory of long filters, and how they grow. `--longest` adds the limit of 262,144 taps."""
+"""Time and peak memory of long filters, and how they grow. `--longest` runs the largest instead: about an hour."""
 
 import sys
 import warnings
@@ -19,8 +19,16 @@ def least_squares(numtaps):
 
 
 def gain_and_phase(numtaps):
+    return with_gain_and(numtaps, phase_tolerance=0.003)
+
+
+def gain_and_delay(numtaps):
+    return with_gain_and(numtaps, delay_tolerance=numtaps / 100)
+
+
+def with_gain_and(numtaps, **tolerance):
     _, pass_edge, stop_edge, _ = family.edges(numtaps)
-    passing = pw.Band((0, pass_edge), gain_tolerance=0.003, phase_tolerance=0.003)
+    passing = pw.Band((0, pass_edge), gain_tolerance=0.003, **tolerance)
     stopping = pw.Band((stop_edge, 0.5), gain=0, tolerance=3e-4)
     return pw.fir(numtaps, pw.Spec([passing, stopping], fs=1, delay=family.delay(numtaps)))
 
@@ -32,8 +40,16 @@ def gain_alone(numtaps):
 
 
 def main():
-    doubling = [(256 << step) - 1 for step in range(9)] + [262_144] * ("--longest" in sys.argv)
-    jobs = {minimax: doubling, gain_and_phase: [16_384], gain_alone: [16_384], least_squares: [23_221]}
+    doubling = [(256 << step) - 1 for step in range(9)]
+    jobs = {
+        minimax: doubling,
+        gain_and_phase: [2048],
+        gain_and_delay: [2048],
+        gain_alone: [2048],
+        least_squares: [23_221],
+    }
+    if "--longest" in sys.argv:
+        jobs = {minimax: [262_144], gain_and_phase: [16_384], gain_alone: [16_384], gain_and_delay: [16_384]}
     print("method            taps  seconds  growth     MB  status   error / bound")
     for design_with, lengths in jobs.items():
         before = None

@@ -12,6 +12,7 @@ import phasewright as pw
 
 NUMTAPS = 255
 POINTS_PER_TAP = 8
+CAP = 10 ** (3 / 20)
 PEER_PLANTS = 4  # Fewer plants can only make CVXPY quicker, and a hundred would take it far too long.
 MASKS = [
     pw.Mask((-np.inf, np.inf), input="step", value=1, side="upper", tolerance=0.07, hard=True),
@@ -45,12 +46,15 @@ def clarabel(has_masks=False, plants=(None,)):
             rows *= 1 if plant is None else signal.sosfreqz(plant, w)[1][:, None]
             error = cp.vstack([rows.real @ taps - wanted.real, rows.imag @ taps - wanted.imag])
             limits.append(cp.SOC(level * np.ones(len(w)), weight * error, axis=0))
+    if plants[0] is not None:  # The plants' zeros hide the filter near fs/2, where only the cap holds it.
+        rows = np.exp(-2j * np.pi * np.outer(np.linspace(bounds[1], 0.5, 2 * NUMTAPS), np.arange(NUMTAPS)))
+        limits.append(cp.SOC(np.full(len(rows), CAP), cp.vstack([rows.real @ taps, rows.imag @ taps]), axis=0))
     if has_masks:
         limits += [
             linalg.toeplitz(np.ones(NUMTAPS), np.eye(1, NUMTAPS)) @ taps <= 1.07,
             cp.abs(taps[: delay - 11]) <= 0.01,
         ]
-    return cp.Problem(cp.Minimize(level), limits).solve(solver=cp.CLARABEL)
+    return cp.Problem(cp.Minimize(level), limits).solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
 
 
 def main():
@@ -66,8 +70,8 @@ def main():
         ours((), plants)
         megabytes = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        ratio = seconds[count] / behind_one
-        print(f"{count} plants: {seconds[count]:.2f} s, {ratio:.1f} times one, {megabytes:.0f} MB; {design.status}")
+        ratio = seconds[count] / plain
+        print(f"{count} plants: {seconds[count]:.2f} s, {ratio:.1f} times plain, {megabytes:.0f} MB; {design.status}")
     if "--alone" not in sys.argv:
         slow, error = timed(clarabel, True)
         print(f"CVXPY, two masks: {slow:.1f} s, {slow / masked:.0f} times as long; error on its grid {error:.4g}")
