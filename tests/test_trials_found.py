@@ -103,3 +103,12 @@ def test_a_gain_that_is_too_deep_to_square_is_left_to_the_descent():
     passing = pw.Band((0.4321, 0.5153), gain=0.75, gain_tolerance=0.28, weight=0.16)
     design = pw.fir(26, pw.Spec([pw.Band((0, 0.1583), gain=0, tolerance=0.15), passing], max_gain=np.inf))
     assert design.error < 1e-4
+
+
+def test_pins_far_along_a_decay_are_closed_too():
+    pins, plant = pw.Mask((1, 30), every=5, tolerance=0, hard=True), ([0.6699], [1, -1.223, 0.4359])
+    overshoot = pw.Mask((-np.inf, np.inf), input="step", value=1, side="upper", tolerance=0.059)
+    spec = pw.Spec([pw.Band((0, 0.128)), pw.Band((0.562, 1), gain=0), pins, overshoot], delay=2, plant=plant)
+    with pytest.warns(pw.DesignWarning):
+        design = pw.iir(1, spec, zeros=4)
+    assert np.abs(design.apply(signal.lfilter(*plant, signal.unit_impulse(33)))[7::5]).max() <= 1e-9

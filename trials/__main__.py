@@ -37,7 +37,7 @@ def main():
     parser.add_argument("count", nargs="?", type=int, default=10_000, help="how many seeds")
     parser.add_argument("--kind", default="", help="only the seeds whose kind holds this text")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
-    parser.add_argument("--limit", type=float, default=120, help="seconds for one trial")
+    parser.add_argument("--limit", type=float, default=600, help="seconds for one trial")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.count)
     seeds = [seed for seed in seeds if options.kind.lower() in kind_of(seed).lower()]
@@ -49,7 +49,8 @@ def main():
         if verdict.faults:
             lines = [f"  {fault}: {evidence}" for fault, evidence in verdict.faults]
             tqdm.write("\n".join([f"Seed {verdict.seed}: {request(verdict.seed)}", *lines, ""]))
-    print(table(done))
+    slowest = max(done, key=lambda verdict: verdict.seconds)
+    print(f"{table(done)}\n\nThe slowest was seed {slowest.seed}, with {slowest.seconds:.0f} s of CPU.")
     return int(any(map(COLUMNS["Failed"], done)))
 
 

@@ -186,7 +186,7 @@ def fir(dice, keys=None, method=None, lowest=0, most=20):
 def fir_long(dice):
     """Long enough for the solver's shortcuts: few rows, and at times a factor that is not written out."""
     size = dice.randint(650, 800) if dice.chance(0.1) else dice.randint(128, 260)
-    keys = dice.one_of(None, None, None, [GAIN], [GAIN, PHASE])
+    keys = dice.choice([None] * 7 + [[GAIN, PHASE]] * 2 + [[GAIN]])
     lowest = -(size < 200 and dice.chance(0.2))
     drawn = bands(dice, keys, counts=(2, 2, 3), lowest=lowest, widest_gap=dice.uniform(2, 9) / size)
     delay = round(dice.uniform(0.15, 0.5) * size)

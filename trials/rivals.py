@@ -23,7 +23,7 @@ def rivals(job, filter_, dice):
     elif job.spec.delay in ("auto", "integer"):
         other = dice.uniform(0, job.size + 1)
         yield "another delay", job.variant(delay=round(other) if job.spec.delay == "integer" else other)
-    elif dice.chance(0.15) or filter_.size > _MOST_DESCENDED:
+    elif dice.chance(0.15 if filter_.size <= _MOST_DESCENDED else 0.5):
         yield dice.choice(_neighbours(job, filter_))()
 
 

@@ -66,7 +66,7 @@ def _pinned(problem: Problem, point: Point) -> Point:
     here = problem.at(point)
     is_pin = problem.table.is_pin[here.rows]
     weights = np.divide(1, problem.table.weight[here.rows], out=np.zeros(len(is_pin)), where=is_pin)
-    for _ in range(4):
-        moved = here.moved(step_towards(here, np.zeros(len(weights)), weights, damping=1e-6))
+    for damping in np.geomspace(1e-6, 1e-11, 8):  # Pins far along a decay barely feel the unknowns.
+        moved = here.moved(step_towards(here, np.zeros(len(weights)), weights, damping))
         here = min(here, moved, key=lambda one: np.abs(one.errors[is_pin]).max())
     return here.point
