@@ -24,6 +24,7 @@ _INTEGRAL = 1e-2  # The share by which the judge's trapezoids may be off.
 _SQUARES_FLOOR = 1e-9  # Of the r.m.s. error of zero taps. Below it, least squares has run out of digits.
 _BETTER = 0.95  # A rival with this share of the error is clearly better.
 _USELESS = 0.5  # An error in a band with no tolerance, as a share of the largest wanted gain, or in radians.
+_SILENT = 1e-6  # Coefficients so small keep any pin at zero, and are no filter.
 _SWOLLEN = 1e4  # A rival with so much more noise cannot be measured.
 _POLAR = {"gain_tolerance", "phase_tolerance"}
 _FLATNESS = ("nyquist_zeros", "delay_flatness", "gain_flatness")
@@ -39,7 +40,8 @@ def _of_design(call, given, dice):
     if given.refusal:
         if job.method in PAPERS:  # These have no hard limits to keep.
             return
-        if (rival := keeper(job)) and _is_allowed(job, rival, found := figures(rival, job.limits)):
+        rival = keeper(job)
+        if rival and np.abs(rival.b).max() > _SILENT and _is_allowed(job, rival, found := figures(rival, job.limits)):
             yield REFUSAL, f"a filter uses {found.hard_use:.6g} of the hard limits, but: {given.refusal}"
         return
     filter_ = job.filter(given.result)

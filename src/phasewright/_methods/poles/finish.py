@@ -9,11 +9,12 @@ import numpy as np
 from phasewright._analysis import squares_details
 from phasewright._methods.outcome import Filter, Outcome
 from phasewright._methods.poles.descent import Descent, descend
-from phasewright._methods.poles.residuals import HARD_MARGIN, Point, Problem
+from phasewright._methods.poles.residuals import HARD_MARGIN, Point, Problem, Residuals
 from phasewright._methods.poles.step import step_towards
 from phasewright._record import Ending
 
 _TOLERANCE = 1e-5
+_CLOSED = 1e-11  # A hundredth of what a pin may be off, as the sections round too.
 _MAX_EXCHANGES = 10
 _MAX_TIGHTENINGS = 4
 _FIRMNESSES = (15.0, 100.0, 1000.0)
@@ -62,11 +63,19 @@ def _on_every_row(problem: Problem, point: Point, steps: int) -> Descent:
 
 
 def _pinned(problem: Problem, point: Point) -> Point:
-    """Newton's method on the pins alone."""
-    here = problem.at(point)
-    is_pin = problem.table.is_pin[here.rows]
-    weights = np.divide(1, problem.table.weight[here.rows], out=np.zeros(len(is_pin)), where=is_pin)
-    for damping in np.geomspace(1e-6, 1e-11, 8):  # Pins far along a decay barely feel the unknowns.
-        moved = here.moved(step_towards(here, np.zeros(len(weights)), weights, damping))
-        here = min(here, moved, key=lambda one: np.abs(one.errors[is_pin]).max())
-    return here.point
+    """Newton's method on the pins alone. Those far along a decay barely feel the unknowns, and need less damping."""
+    start = problem.at(point)
+    is_pin = problem.table.is_pin[start.rows]
+    weights = np.divide(1, problem.table.weight[start.rows], out=np.zeros(len(is_pin)), where=is_pin)
+
+    def miss(here: Residuals) -> float:
+        return float(np.abs(here.errors * weights).max())
+
+    best = start
+    for damping in (1e-6, 1e-9):
+        here = start
+        for _ in range(5):
+            here = min(here, here.moved(step_towards(here, np.zeros(len(weights)), weights, damping)), key=miss)
+        if miss(best := min(best, here, key=miss)) < _CLOSED:
+            break
+    return best.point
