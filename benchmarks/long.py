@@ -34,8 +34,8 @@ def with_gain_and(numtaps, **tolerance):
 
 
 def gain_alone(numtaps):
-    _, pass_edge, stop_edge, _ = family.edges(numtaps)
-    bands = [pw.Band((0, pass_edge), gain_tolerance=0.003), pw.Band((stop_edge, 0.5), gain=0, tolerance=0.01)]
+    """With half the transition, since these taps need hold no phase."""
+    bands = [pw.Band((0, 0.1), gain_tolerance=0.003), pw.Band((0.1 + 2 / numtaps, 0.5), gain=0, tolerance=0.01)]
     return pw.fir(numtaps, pw.Spec(bands, fs=1))
 
 

@@ -52,6 +52,16 @@ def test_the_cauchy_factor_inverts_the_matrix_that_the_rows_give(numtaps, real_t
     np.testing.assert_allclose(CauchyFactor(term, border, 0.0, may_shift=False)(matrix @ wanted), wanted, atol=1e-7)
 
 
+@pytest.mark.parametrize("is_high_pass", [False, True])
+def test_the_cauchy_factor_needs_no_shift_whichever_end_is_light(is_high_pass):
+    w = bins_between(0, np.pi, 8192)
+    past_the_edge = (np.pi - w if is_high_pass else w) - 0.65
+    weights = np.where(past_the_edge > 0, 1e-3, 1e-11)
+    weights[np.abs(past_the_edge).argmin()] = 1e3
+    (term,) = Spectrum(Layout(700, True, 8192), w, 1 + 0j * w, 0j * w).squared(weights, weights + 0j)
+    assert CauchyFactor(term, np.eye(1, 701, 700)[0], 0.0, may_shift=True).shift == 0
+
+
 @pytest.mark.parametrize("cap", [1.5, 1.0005], ids=["idle cap", "binding cap"])
 def test_a_share_of_the_rows_gives_the_optimum_of_all(cap, factors, monkeypatch):
     problem = low_pass(140, delay=20.0, cap=cap)

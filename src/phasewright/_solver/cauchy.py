@@ -63,42 +63,54 @@ class CauchyFactor:
     """The inverse of the term, bordered by the level's column, as `Cholesky` gives it."""
 
     def __init__(self, term: Term, border: Reals, shift: float, *, may_shift: bool) -> None:
-        size, matrix = len(border) - 1, StructuredMatrix([term], 0 * border, 0 * border)
         self._parts, self._border = 1 if np.isrealobj(term.hankel) else 2, border[:-1]
-
-        def times(cosines: Reals) -> Reals:
-            return self._turned(matrix.times(np.append(self._turned(cosines, fft.idct), 0))[:-1])
-
-        # Within the taps, the matrix commutes with the operator that the cosines diagonalise. Only the ends are left.
-        eigenvalues = np.sin(np.pi / 2 / size * np.arange(size)) ** 2
-        ends = np.array([self._turned(np.eye(1, size, at % size)[0]) for at in range(-self._parts, self._parts)])
-        moved = np.array([eigenvalues * times(end) - times(eigenvalues * end) for end in ends])
-        moved -= moved @ ends.T @ ends / 2
-        sums = times(np.ones(size))
-        while True:
-            if steps := _eliminated(np.vstack([moved, ends, sums + shift * term.size])):
-                self._steps = steps
-                self._response = self._solved(self._border) if self._border.any() else self._border
-                self._corner = border[-1] * (1 + shift) - self._border @ self._response
-                if self._corner > 0:
-                    break
+        matrix, taps = StructuredMatrix([term], 0 * border, 0 * border), np.arange(len(border) - 1) // self._parts
+        # There is no pivoting, but alternate signs start the elimination at fs/2. The heavier end is the safer start.
+        is_top_heavy = term.toeplitz[len(term.toeplitz) // 2 - 1].real < 0
+        ways = [np.ones(len(taps)), 1.0 - 2 * (taps % 2)][:: -1 if is_top_heavy else 1]
+        while not any(self._factors(matrix, signs, shift * term.size, border[-1] * (1 + shift)) for signs in ways):
             if not may_shift or (shift := max(30 * shift, 1e-14)) > _MOST_SHIFT:
                 raise FloatingPointError("the normal matrix is not positive definite")
         self.shift = shift
+
+    def _factors(self, matrix: StructuredMatrix, signs: Reals, ridge: float, corner: float) -> bool:
+        """Whether it succeeds, with the taps times these signs."""
+        size, self._signs = len(signs), signs
+
+        def times(cosines: Reals) -> Reals:
+            return self._cosines(matrix.times(np.append(self._taps(cosines), 0))[:-1])
+
+        # Within the taps, the matrix commutes with the operator that the cosines diagonalise. Only the ends are left.
+        eigenvalues = np.sin(np.pi / 2 / size * np.arange(size)) ** 2
+        ends = np.array([self._cosines(np.eye(1, size, at % size)[0]) for at in range(-self._parts, self._parts)])
+        moved = np.array([eigenvalues * times(end) - times(eigenvalues * end) for end in ends])
+        moved -= moved @ ends.T @ ends / 2
+        if not (steps := _eliminated(np.vstack([moved, ends, times(np.ones(size)) + ridge]))):
+            return False
+        self._steps = steps
+        self._response = self._solved(self._border) if self._border.any() else self._border
+        self._corner = corner - self._border @ self._response
+        return bool(self._corner > 0)
 
     def __call__(self, vector: Reals) -> Reals:
         level = (vector[-1] - self._response @ vector[:-1]) / self._corner
         return np.append(self._solved(vector[:-1]) - level * self._response, level)
 
     def _solved(self, vector: Reals) -> Reals:
-        x = self._turned(vector)
+        x = self._cosines(vector)
         for block, pivot, panel in self._steps[:-1]:
             panel.eliminate(_divided(pivot, x[block])[None], x[None, block.stop :])
         for block, pivot, panel in reversed(self._steps):
             x[block] = _divided(pivot, x[block] - panel.times(x[block.stop :]))
-        return self._turned(x, fft.idct)
+        return self._taps(x)
 
-    def _turned(self, vector: Reals, transform: Callable[..., Reals] = fft.dct) -> Reals:
+    def _cosines(self, taps: Reals) -> Reals:
+        return self._turned(taps * self._signs, fft.dct)
+
+    def _taps(self, cosines: Reals) -> Reals:
+        return self._turned(cosines, fft.idct) * self._signs
+
+    def _turned(self, vector: Reals, transform: Callable[..., Reals]) -> Reals:
         """The imaginary parts take cosines that fall between those of the real parts, so that no λ is repeated."""
         turned = np.empty(len(vector))
         for part in range(self._parts):
