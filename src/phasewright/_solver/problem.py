@@ -19,7 +19,7 @@ from phasewright._solver.maps import Domain, Layout, Spectrum
 # In real unknowns.
 MAX_DENSE = 4200
 MAX_RAMPED = 16_384  # Rows with a ramp leave no way but a dense factor, and this one takes 2 GB.
-MAX_STRUCTURED = 32_768  # Past this, iterating is the quicker.
+MAX_STRUCTURED = 32_768  # Past this, the factor takes gigabytes, and iterating is far quicker.
 _TYPES: dict[Any, type] = {Reals: float, Complexes: complex, Flags: bool}
 _COLUMNS: dict[type, dict[str, Any]] = {}
 
