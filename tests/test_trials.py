@@ -75,6 +75,7 @@ def test_a_true_result_passes(call, result_of):
         (FIR, lambda one: {"error": one.error * 1.005}, judge.MISREPORTED),
         (FIR, lambda one: {"error": one.error * 0.9999, "lower_bound": None, "status": "local"}, judge.MISREPORTED),
         (FARROW, lambda one: {"met": False}, judge.MISREPORTED),
+        (SQUARES, lambda one: {"details": {"rms_error": one.details["rms_error"] * 1.03}}, judge.MISREPORTED),
         (FIR, lambda one: {"met": False}, judge.POOR),
         (FIR, lambda one: {"status": "stopped"}, judge.POOR),
         (FIR, lambda one: {"lower_bound": one.error * 0.99}, judge.MISREPORTED),
