@@ -54,7 +54,10 @@ def clarabel(has_masks=False, plants=(None,)):
             linalg.toeplitz(np.ones(NUMTAPS), np.eye(1, NUMTAPS)) @ taps <= 1.07,
             cp.abs(taps[: delay - 11]) <= 0.01,
         ]
-    return cp.Problem(cp.Minimize(level), limits).solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+    try:
+        return cp.Problem(cp.Minimize(level), limits).solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+    except cp.SolverError:
+        return np.nan
 
 
 def main():
@@ -75,8 +78,9 @@ def main():
     if "--alone" not in sys.argv:
         slow, error = timed(clarabel, True)
         print(f"CVXPY, two masks: {slow:.1f} s, {slow / masked:.0f} times as long; error on its grid {error:.4g}")
-        slow = timed(clarabel, False, units(PEER_PLANTS))[0]
-        print(f"CVXPY, {PEER_PLANTS} plants: {slow:.1f} s, {slow / seconds[100]:.0f} times as long as our 100")
+        slow, error = timed(clarabel, False, units(PEER_PLANTS))
+        ending = "it gave up" if np.isnan(error) else f"error on its grid {error:.4g}"
+        print(f"CVXPY, {PEER_PLANTS} plants: {slow:.1f} s, {slow / seconds[100]:.0f} times our 100; {ending}")
 
 
 if __name__ == "__main__":
