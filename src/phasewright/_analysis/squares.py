@@ -16,7 +16,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TURN = 4.0  # Radians by which the integrand may turn in one panel: eight nodes then integrate it to 1e-13.
 
 
-def quadrature(band: Target, numtaps: int, delay: float, landmarks: Reals | None = None) -> tuple[Reals, Reals]:
+def quadrature(band: Target, numtaps: int, delay: float, landmarks: Reals) -> tuple[Reals, Reals]:
     """Gauss-Legendre nodes over a band, and the square roots of their weights, for an integral over ω/π."""
     if band.low == band.high:  # One frequency counts as much as a stretch that is one ripple wide.
         return np.array([band.low]), np.sqrt([2 / numtaps])
@@ -25,8 +25,8 @@ def quadrature(band: Target, numtaps: int, delay: float, landmarks: Reals | None
     ends = np.linspace(band.low, band.high, int((band.high - band.low) * fastest / _TURN) + 9)
     if not band.is_plain:
         ends = np.unique(np.concatenate([ends, band.survey[[0, -1]], band.survey[:: 1 + len(band.survey) // 20_000]]))
-    if landmarks is not None:  # Those of many plants or poles overlap, so a few of them will do.
-        ends = np.union1d(ends, np.unique(landmarks)[:: 1 + len(landmarks) // 1000])
+    # The landmarks of many plants or poles overlap, so a few of them will do.
+    ends = np.union1d(ends, np.unique(landmarks)[:: 1 + len(landmarks) // 1000])
     half = np.diff(ends)[:, None] / 2
     return (ends[:-1, None] + half * (1 + _NODES)).ravel(), np.sqrt(half * _WEIGHTS / np.pi).ravel()
 

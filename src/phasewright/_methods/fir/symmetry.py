@@ -18,9 +18,10 @@ from phasewright._solver import is_near, reflections
 
 def symmetrised(candidate: Fir, is_least_squares: bool = False) -> Fir:
     given = candidate
+    root_of_squares = functools.cache(lambda one: integral_of_squares(one.score) ** 0.5)
 
-    def is_as_good(trial: Fir, measured: Callable[[Fir], float]) -> bool:
-        return measured(trial) <= measured(given) * (1 + 2e-5) + 10 * given.score.round_off
+    def is_as_good(figure: float, before: float) -> bool:
+        return figure <= before * (1 + 2e-5) + 10 * given.score.round_off
 
     projections: list[Callable[[Complexes], Complexes]] = [
         reflection.mean for reflection in reflections(len(candidate.taps))
@@ -34,10 +35,10 @@ def symmetrised(candidate: Fir, is_least_squares: bool = False) -> Fir:
             continue
         trial = replace(candidate, taps=taps)
         if (
-            is_as_good(trial, lambda one: one.error)
+            is_as_good(trial.error, given.error)
             and trial.hard_use <= max(candidate.hard_use, 1)
             and trial.score.met >= candidate.score.met
-            and (not is_least_squares or is_as_good(trial, lambda one: integral_of_squares(one.score) ** 0.5))
+            and (not is_least_squares or is_as_good(root_of_squares(trial), root_of_squares(given)))
         ):
             candidate = trial
     return candidate
