@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from phasewright._readers import read_response
     from phasewright._spec import Band, Mask, Spec, Stage
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 __all__ = [
     "Band",
     "Bank",

@@ -1,6 +1,7 @@
-"""The public surface is a promise. A release has a file here, which `listing.py` printed: never edit an old one."""
+"""The public surface is a promise. `released.txt` is what `listing.py` printed at the last release."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -13,6 +14,7 @@ TODAY = runpy.run_path(str(HERE / "listing.py"))["surface"]()
 JSON_KEYS = (
     "a b delay details display error filter fixed_point format fs latency lower_bound met note_parts notes spec status"
 )
+NOT_NAMES_OF_OURS = {"self", "options", "formats", "Warning", "UserWarning", "get", "items", "keys", "values"}
 LOW_PASS = pw.Spec([pw.Band((0, 0.2)), pw.Band((0.5, 1), gain=0)], delay=5)
 HILBERT = pw.Spec(pw.Band((0.2, 0.8), phase="-90 deg"), delay=3)
 DROOP = pw.Response([0, 1000, 4000], [1, 0.9, 0.5 + 0j])
@@ -39,22 +41,26 @@ DETAILS = {
 }
 
 
-def released(version):
-    lines = (line.split(" | ") for line in (HERE / f"{version}.txt").read_text().splitlines())
-    return {name: parts for name, *parts in lines}
-
-
-@pytest.mark.parametrize("version", sorted(path.stem for path in HERE.glob("*.txt")))
-def test_all_that_was_released_stays_and_no_call_needs_more(version):
-    for name, parts in released(version).items():
+def test_all_that_was_released_stays_and_no_call_needs_more():
+    for line in (HERE / "released.txt").read_text().splitlines():
+        name, *parts = line.split(" | ")
         assert set(parts) <= set(TODAY[name]), name
         if name.endswith("()"):
             assert all("=" in added for added in set(TODAY[name]) - set(parts)), name
 
 
-def test_nothing_becomes_public_by_accident():
-    """After adding to the surface on purpose, raise the version and print its file."""
-    assert released(pw.__version__) == TODAY
+def test_each_public_name_is_in_the_manual():
+    """So nothing becomes public by accident. A flag counts as its Python name, and only text set as code counts."""
+    pages = [page for page in (HERE.parents[1] / "docs").glob("*.md") if page.name != "architecture.md"]
+    code = re.findall(r"```.*?```|`[^`]+`", "\n".join(page.read_text("utf-8") for page in pages), re.DOTALL)
+    documented = set(re.findall(r"\w+", re.sub(r"(?<=\w)-(?=\w)", "_", " ".join(code))))
+    missing = []
+    for owner, parts in TODAY.items():
+        for part in (owner, *parts):
+            name = re.findall(r"[a-zA-Z_][\w-]*", part.partition("=")[0])[-1].replace("-", "_")
+            if name not in documented | NOT_NAMES_OF_OURS and not name.startswith("__"):
+                missing.append(f"{owner}: {name}")
+    assert not missing
 
 
 def test_the_keys_of_a_saved_design(tmp_path):
