@@ -51,10 +51,22 @@ def test_the_harmonics_are_cut_away_and_the_flight_time_is_kept(swept):
     assert misfit(pw.Response(np.fft.rfftfreq(1 << 17, 1 / FS), plain)) > 0.012
 
 
-def test_a_start_by_hand_is_no_flight_time(swept):
-    response, remarks = swept(np.r_[3e-5 * NOISE[: 3 * FS], HEARD])
-    assert "time 0 was moved" in remarks
-    assert min(misfit(response, late=-(np.abs(ROOM).argmax() + slip) / FS) for slip in (-1, 0, 1)) < 0.012
+@pytest.mark.parametrize("lead", [3 * FS, -FS // 20])
+def test_time_0_is_the_first_sample_whatever_the_lead_in(swept, lead):
+    response, _ = swept(np.r_[3e-5 * NOISE[:lead], HEARD] if lead > 0 else HEARD[-lead:])
+    assert misfit(response, late=lead / FS, low=100) < 0.012
+
+
+@pytest.mark.parametrize(("sound", "is_swept"), [(HEARD, True), (ROOM, False)], ids=["sweeps", "impulses"])
+def test_aligned_recordings_keep_their_timing(wav, sound, is_swept):
+    def aligned(*leads):
+        files = {name: wav(name, np.pad(sound, (lead, 0))) for name, lead in zip(("near", "far"), leads, strict=True)}
+        return pw.align(files, (200, 8000), numtaps=1024, stimulus=wav("played", SWEEP) if is_swept else None)
+
+    channels = aligned(65_500, 65_596).details["channels"]
+    assert channels["near"]["delay"] - channels["far"]["delay"] == pytest.approx(96, abs=0.01)
+    with pytest.raises(pw.SpecError, match=r"far arrives 2\.73 s after near, so they were not measured on one clock"):
+        aligned(0, (1 << 17) + 96)
 
 
 @pytest.mark.parametrize("stimulus", [TWICE, NOISE[:FS] / 8], ids=["two sweeps", "noise"])

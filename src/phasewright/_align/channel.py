@@ -9,7 +9,7 @@ import numpy as np
 from phasewright._align.request import AlignRequest
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError, located, quietly
-from phasewright._base.units import frequency_text, levels, sample_rate
+from phasewright._base.units import frequency_text, levels, sample_rate, time_text
 from phasewright._equalizer.inputs import Sources, own_rate
 from phasewright._equalizer.span import Bins, Span
 from phasewright._measurement import Interpolant, Response, flight_time
@@ -57,7 +57,7 @@ def read_channels(sources: Mapping[str, Any], request: AlignRequest) -> SoundSys
                 measured[name] = reader.measurements(source)
         first = next(iter(measured.values()))[0]
         bins = Bins(Span.of(request.options.edges, _rate(measured, request), None, first), _grid_taps(request))
-        channels = []
+        channels, leads = [], _lead_ins(measured, passbands, bins, are_ways=bool(request.crossovers))
         for (name, source), reader, passband in zip(sources.items(), readers, passbands, strict=True):
             seats = measured.pop(name)
             if "calibration" in request.given:
@@ -65,9 +65,31 @@ def read_channels(sources: Mapping[str, Any], request: AlignRequest) -> SoundSys
                 seats = [one / calibration if one.has_phase else _gain_alone(one / calibration) for one in seats]
             covered = max(one.f[0] for one in seats), min(one.f[-1] for one in seats)
             has_phase = all(one.has_phase for one in seats)
-            on_bins = [_on_bins(one, bins, passband) for one in seats]
+            on_bins = [_on_bins(one, bins, passband) * np.exp(1j * bins.w * leads[k]) for k, one in enumerate(seats)]
             channels.append(Channel(name, source, passband, covered, has_phase, on_bins))
         return SoundSystem(bins, channels, _target(readers[0], request, bins))
+
+
+def _lead_ins(
+    measured: dict[str, list[Response]], passbands: list[tuple[float, float]], bins: Bins, are_ways: bool
+) -> list[int]:
+    """For each seat, the samples before its first channel arrives. On the grid, time wraps round."""
+    leads = []
+    for seat in range(max(map(len, measured.values()))):
+        arrivals = {
+            name: flight_time(seats[seat], *passband)
+            for (name, seats), passband in zip(measured.items(), passbands, strict=True)
+            if seat < len(seats)
+        }
+        early, late = min(arrivals, key=arrivals.__getitem__), max(arrivals, key=arrivals.__getitem__)
+        gap = arrivals[late] - arrivals[early]
+        if gap * bins.span.fs > bins.size / 3 and (are_ways or seat == 0):
+            raise SpecError(
+                f"{late} arrives {time_text(gap, 3)} after {early}, so they were not measured on one clock. "
+                "Start every recording at the same point of the stimulus, or use a loopback."
+            )
+        leads.append(round(arrivals[early] * bins.span.fs))
+    return leads
 
 
 def _grid_taps(request: AlignRequest) -> int:

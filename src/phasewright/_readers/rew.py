@@ -9,7 +9,7 @@ from phasewright._base.errors import FileError, shown
 from phasewright._readers.cells import is_comment, rows_of
 from phasewright._readers.reading import Reading, ReadOptions, left_out
 from phasewright._readers.times import roundest
-from phasewright._readers.waveform import from_waveform
+from phasewright._readers.waveform import MAX_FRAMES, from_waveform
 
 _HEADER_LINES = 200
 _SETTING = re.compile(r"[\s\"]*([^\s/]+)\s*//\s*([a-z ]*[a-z])", re.IGNORECASE)
@@ -23,9 +23,8 @@ def read_rew_impulse(lines: list[str], options: ReadOptions) -> Reading:
     options.allow_only("REW's impulse response", "kind")
     remarks: list[str] = []
     samples, fs, start = rew_samples(lines, remarks)
-    if not abs(start * fs) <= samples.size:
-        remarks.append(f"The start time, {start:g} s, lies far from the record. Time 0 is the first sample.")
-        start = 0
+    if not abs(start * fs) <= MAX_FRAMES:
+        raise FileError(f"the start time, {start:g} s, is over the limit of {MAX_FRAMES:,} samples. Correct it.")
     return from_waveform(samples, fs, options.kind, remarks, start * fs)
 
 

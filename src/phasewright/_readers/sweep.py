@@ -12,7 +12,6 @@ from phasewright._readers.waveform import check_samples, from_waveform
 
 _WEAKEST = 1e-3  # Of the stimulus's usual power. Dividing by less would bring up only noise.
 _LONGEST_LEAD = 0.1  # Seconds kept before the peak: enough for a subwoofer to build up.
-_LATEST = 1.0  # Seconds. No room or interface takes longer, so the recorder was started by hand.
 _DISTINCT = 100  # The peak's power over the noise's. Noise alone reaches 30.
 _SAME_CLOCK = 0.05  # Samples of drift over the whole stimulus: 9 degrees at fs/2.
 
@@ -39,16 +38,12 @@ def from_recording(recording: Reals, fs: float, stimulus: Reals, played_at: floa
             remarks.append(f"The recorder's clock is {1e6 * (stretch - 1):+.1f} ppm off the player's: that was undone.")
     else:
         remarks.append("Player and recorder are taken to share a clock. If they do not, only the gain is right.")
-    impulse, lag = division.impulse(), division.lag
+    impulse = division.impulse()
     if division.repeat and once.size == stimulus.size:
         remarks.append(Doubt("The recording holds the stimulus more than once. Only the first was used."))
     low, high = division.covered(remarks)
-    if not 0 <= lag <= _LATEST * fs:
-        when = f"{time_text(abs(lag) / fs, 3)} {'into' if lag > 0 else 'before'} the recording"
-        remarks.append(f"The stimulus starts {when}, which is no flight time, so time 0 was moved to the peak.")
-        lag = 0
     remarks.append(f"The stimulus gave an impulse response of {time_text(impulse.size / fs, 3)} above the noise.")
-    whole = from_waveform(impulse, fs, None, remarks, lag - division.lead)
+    whole = from_waveform(impulse, fs, None, remarks, division.lag - division.lead)
     kept = (low <= whole.f) & (whole.f <= high)
     return whole._replace(f=whole.f[kept], h=whole.h[kept])
 
