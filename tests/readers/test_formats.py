@@ -10,12 +10,18 @@ from scipy import signal
 from simulated_files import LTSPICE, POINTS, SPICE, TAPS, F, H, citi, lines, rew, spice_header
 
 from phasewright import FileError, read_response
+from phasewright._measurement import Interpolant
 
 
 @pytest.mark.parametrize(
     ("text", "start"),
-    [(rew(), 0), (rew(start=-5.25 / 48000), -5.25), (rew(TAPS / TAPS.max(), 0, TAPS.max(), "normalised"), 0)],
-    ids=["plain", "start time", "normalised"],
+    [
+        (rew(), 0),
+        (rew(start=-5.25 / 48000), -5.25),
+        (rew(start=0.01), 480),
+        (rew(TAPS / TAPS.max(), 0, TAPS.max(), "normalised"), 0),
+    ],
+    ids=["plain", "start time", "late start", "normalised"],
 )
 def test_rew_impulse(saved, text, start):
     response = read_response(saved(text))
@@ -69,16 +75,48 @@ def test_ltspice_transient_has_single_precision_and_marks_some_times_by_a_sign(s
         read_response(path)
 
 
-@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.fixture
+def ngspice(tmp_path):
+    if not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
+
+    def run(circuit, commands):
+        (tmp_path / "test.cir").write_text(f"test\n{circuit}\n.control\n{commands}\nquit\n.endc\n.end\n")
+        subprocess.run(["ngspice", "-b", "test.cir"], cwd=tmp_path, capture_output=True, check=True)
+        return tmp_path / "result"
+
+    return run
+
+
+RC = f"r1 in out 1k\nc1 out 0 {1e-6 / np.pi}"  # Its corner is at 500 Hz.
+
+
 @pytest.mark.parametrize("form", ["ascii", "binary"])
-def test_what_ngspice_writes(tmp_path, form):
-    (tmp_path / "rc.cir").write_text(
-        f"rc\nv1 in 0 dc 0 ac 1\nr1 in out 1k\nc1 out 0 {1e-6 / np.pi}\n.control\nset filetype={form}\n"
-        "op\nac dec 2 10 10k\nwrite rc.raw op1.all ac1.all\nquit\n.endc\n.end\n"
+def test_what_ngspice_writes(ngspice, form):
+    path = ngspice(
+        f"v1 in 0 dc 0 ac 1\n{RC}", f"set filetype={form}\nop\nac dec 2 10 10k\nwrite result op1.all ac1.all"
     )
-    subprocess.run(["ngspice", "-b", "rc.cir"], cwd=tmp_path, capture_output=True, check=True)
-    response = read_response(tmp_path / "rc.raw", channel="v(out)")
+    response = read_response(path, channel="v(out)")
     assert_allclose([response.f, response.h], [F, H])
+
+
+@pytest.mark.parametrize(
+    "output", ["write result", "set wr_vecnames\nset wr_singlescale\nwrdata result s_1_1 s_2_1", "print s_2_1 > result"]
+)
+def test_ngspice_s_parameters(ngspice, output):
+    ports = "v1 in 0 dc 0 ac 1 portnum 1 z0 50\nv2 out 0 dc 0 ac 0 portnum 2 z0 50"
+    path = ngspice(f"{ports}\nl1 in out {0.1 / np.pi}", f"sp dec 2 10 10k\n{output}")  # 100 ohms at 500 Hz.
+    for parameter in (None, "S21"):
+        assert_allclose(read_response(path, parameter=parameter).h, H, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("start", "analysis"), [(0, "100u 6m"), (0, "1u 4m"), (1e-3, "120u 8m"), (1e-3, "100u 200m")])
+def test_an_ngspice_transient_keeps_its_phase(ngspice, start, analysis):
+    path = ngspice(f"v1 in 0 pulse(0 1 {start} 1n 1n 1 2)\n{RC}", f"tran {analysis}\nwrite result")
+    corner = Interpolant(read_response(path, kind="step", channel="out"), 100, 1000).at(500.0)
+    error = corner * (1 + 1j) * np.exp(2j * np.pi * 500 * start)
+    assert abs(np.angle(error, deg=True)) < 0.7
+    assert abs(error) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize(

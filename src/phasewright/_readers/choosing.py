@@ -71,7 +71,7 @@ def choose(curves: list[Offer], options: ReadOptions, remarks: list[str]) -> int
 
 def _unused_input(chosen: Offer, curves: list[Offer], options: ReadOptions) -> Offer | None:
     """An input's level beside an output's, in the same unit: the response is then their ratio."""
-    if options.channel is not None or "gain" in tokens(chosen.label).split():
+    if options.channel is not None or chosen.ports or "gain" in tokens(chosen.label).split():
         return None
     rivals = (one for one in curves if one is not chosen and one.unit == chosen.unit)
     return next((one for one in rivals if names_input(one.name)), None)

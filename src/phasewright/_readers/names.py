@@ -54,7 +54,7 @@ _CONDITION = re.compile(
     r"\d[\d.]* ?(?:[kmg]?hz|ohms?|ω|[mμu]?v|[uμ]?pa|db|°|deg)(?![a-z])|\bre\.? (?=\d)"
 )
 _FILLERS = _words(r"(?:trace|trc|tr) ?\d+|in|log|of|v(?=\()|unwrapped|wrapped")
-_S_PARAMETER = re.compile(r"(?<![a-z])s[(\[]?(\d\d(?!\d)|\d+[,_]\d+)")
+_S_PARAMETER = re.compile(r"(?<![a-z])s[(\[_]?(\d\d(?!\d)|\d+[,_]\d+)")
 _TIME_UNIT = _words(r"(m|u|μ|n|p|milli|micro|nano|pico)?s(?:ec(?:ond)?s?)?")
 _LOSS = _words(r"loss|attenuation|d[äa]mpfung")
 _MODULUS = re.compile(r"(?:mag|abs|complexmag)\(\w+[(\[\d.]")

@@ -56,7 +56,9 @@ def read_spice_raw(content: bytes, options: ReadOptions) -> Reading:
     _, x, values = curves[choose([curve[0] for curve in curves], options, remarks)]
     if not options.kind:
         return Reading(x, values, remarks)
-    samples, fs = evenly_sampled(x, values.real, lambda point: f"point {point}", True, remarks)
+    timing: list[str] = []
+    samples, fs = evenly_sampled(x, values.real, lambda point: f"point {point}", True, timing)
+    remarks += map(str, timing)  # A simulator's uneven times are no cause for doubt.
     return from_waveform(samples, fs, options.kind, remarks)
 
 

@@ -8,8 +8,10 @@ from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError
 from phasewright._base.units import frequency_text
 from phasewright._readers.reading import Doubt
+from phasewright._readers.waveform import check_samples
 
 _MOST_RESAMPLED = 1 << 18
+_STEPS_TO_AN_EDGE = 200  # A step's differences lag by half a sample: this makes that 0.14 degrees at an RC's corner.
 
 
 def evenly_sampled(
@@ -28,12 +30,18 @@ def evenly_sampled(
     where = place(int(np.abs(steps - usual).argmax()) + 1)
     if not may_resample:
         raise FileError(f"{where}: the times are not evenly spaced. Give every sample, or head the column 'time'.")
-    step = max(usual, np.ptp(times) / _MOST_RESAMPLED)
-    fs = roundest(1 / step, 1e-6)
+    from scipy.interpolate import PchipInterpolator
+
+    times, first = np.unique(times, return_index=True)
+    values = values[first]
+    check_samples(values)
+    edge = np.ptp(values) / np.abs(np.diff(values) / np.diff(times)).max()  # The whole swing, at the steepest slope.
+    step = max(np.fmin(usual, edge / _STEPS_TO_AN_EDGE), np.ptp(times) / _MOST_RESAMPLED)
+    fs = roundest(1 / step, 1e-6 if step == usual else 0.1)
     remarks.append(
         Doubt(f"The times are uneven, most of all at {where}. The values were interpolated at {frequency_text(fs)}.")
     )
-    return np.interp(times[0] + np.arange(round(np.ptp(times) * fs) + 1) / fs, times, values), fs
+    return PchipInterpolator((times - times[0]) * fs, values)(np.arange(int(np.ptp(times) * fs) + 1)), fs
 
 
 def _fitted_rate(times: Reals) -> float | None:

@@ -10,7 +10,7 @@ from phasewright._readers.names import Meaning, meaning_of, names_frequency
 from phasewright._readers.table.rows import Block, NumberRows
 
 _SEARCHED_LINES = 4
-_SPICE_VOLTAGE = re.compile(r"v\(", re.IGNORECASE)
+_SPICE_VECTOR = re.compile(r"v\(|s_\d+_\d", re.IGNORECASE)
 _NAME_SEPARATORS = "\t;,|"
 # Between spaces, a name goes on through a unit in brackets, after a slash or after "in".
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]|(?:/|in)\s+\S+))*')
@@ -43,7 +43,7 @@ def _header_at(index: int, rows: NumberRows, block: Block) -> Header | None:
     (number, line), width = block.heading[index], rows.width(block)
     texts = [text for _, text in block.heading]
     for names in _alignments(line, rows, block):
-        twice = names[1::2] == names[2::2] and all(map(_SPICE_VOLTAGE.match, names[1:]))  # ngspice names both parts.
+        twice = names[1::2] == names[2::2] and all(map(_SPICE_VECTOR.match, names[1:]))  # ngspice names both parts.
         if twice or (len(names) < width and rows.dialect.separator == PAIRS):
             if header := _with_pairs(number, names[:1] + names[1::2] if twice else names, width):
                 return header
@@ -80,11 +80,7 @@ def _is_header(names: list[str], line: str, rows: NumberRows) -> bool:
     numbers = sum(not math.isnan(rows.dialect.number(name)[0]) for name in names)
     if numbers == 1 or (roles[0] == "time" and any(name[:1].isdigit() for name in names)):
         return False
-    if (
-        all(roles)
-        or _SPICE_VOLTAGE.match(names[-1])
-        or any(separator in line.strip() for separator in _NAME_SEPARATORS)
-    ):
+    if all(roles) or _SPICE_VECTOR.match(names[-1]) or any(separator in line.strip() for separator in _NAME_SEPARATORS):
         return True
     may_be_prose = not roles[0] or any(name.endswith(":") for name in names)
     has_units = sum(bool(meaning.unit) for meaning in meanings)
