@@ -17,16 +17,7 @@ from phasewright._design import Design, record_of
 from phasewright._fixed_point import quantized
 from phasewright._fixed_point.bank import quantized_bank
 from phasewright._output import Rendering, draw, notebook_html, rendered, rendered_bank, report, through_bank
-from phasewright._record import (
-    BankRecord,
-    Record,
-    Status,
-    any_from_json,
-    bank_to_json,
-    check_channels,
-    check_names,
-    to_json,
-)
+from phasewright._record import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
 from phasewright._spec import Spec
 
 if TYPE_CHECKING:
@@ -153,12 +144,9 @@ class Bank(Mapping[str, Design]):
     def __hash__(self) -> int:
         return hash((self.fs, *self))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return result_from_json, (self._json,)
-
     @cached_property
     def _json(self) -> str:
-        return bank_to_json(self._record)
+        return to_json(self._record)
 
 
 Result: TypeAlias = Design | Bank
@@ -178,7 +166,7 @@ def result_from_json(text: str) -> Result:
 
 
 def json_of(result: Result) -> str:
-    return bank_to_json(result._record) if isinstance(result, Bank) else to_json(record_of(result))
+    return to_json(result._record)
 
 
 def rendering_of(result: Result, path: Path, format: str | None) -> Rendering:

@@ -196,9 +196,6 @@ class Design(Designed):
     def __hash__(self) -> int:
         return hash((self.fs, self.delay, self.error))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return design_from_json, (self._json,)
-
     @property
     def _center(self) -> float:
         return float(self.spec.center or 0) if self.spec else 0.0

@@ -1,9 +1,12 @@
 import contextlib
+import dataclasses
 import functools
+import io
 import json
 import operator
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,10 +73,10 @@ def path(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_design_of_the_first_release_is_still_saved_in_format_1(path, kind):
+def test_a_design_comes_back_equal_from_a_file_and_from_a_pickle(path, kind):
     design = made(kind)
     design.save(path)
-    assert json.loads(path.read_text(), parse_constant=refuse)["format"] == 1
+    assert json.loads(path.read_text(), parse_constant=refuse)["format"] == 2
     f = np.linspace(0, design.fs, 9)
     for copy in (pw.load(path), pickle.loads(pickle.dumps(design))):
         assert copy == design
@@ -216,3 +219,34 @@ def test_a_design_opens_without_its_display(path):
     path.write_text(json.dumps(document))
     assert pw.load(path).b.tolist() == document["b"]
     assert "as given" not in str(pw.load(path))
+
+
+def test_a_warning_is_still_one_after_loading(path):
+    pw.analyze(([1], [1, -1.5]), Band((0.2, 0.4))).save(path)
+    document = json.loads(path.read_text())
+    (index,) = (index for index, note in enumerate(document["notes"]) if note.startswith("Warning: The filter is unst"))
+    assert "- Warning: The filter is unstable" in (report := str(pw.load(path)))
+    document["notes"][index] = document["notes"][index].removeprefix("Warning: ")
+    document["note_parts"] = [["poles", "", place == index] for place in range(len(document["notes"]))]
+    path.write_text(json.dumps(document))
+    assert str(pw.load(path)) == report
+
+
+def test_no_copy_of_a_spec_gains_a_rate(path):
+    spec = Spec(Band((0, 0.2)), delay=1)
+    pw.fir(3, spec).save(path)
+    assert (spec.fs, spec) == (2, Spec(spec.bands, fs=2, delay=1))
+    for copy in (spec, dataclasses.replace(spec, delay=2), pickle.loads(pickle.dumps(spec)), pw.load(path).spec):
+        with pytest.raises(pw.SpecError, match="fs is not given"):
+            dataclasses.replace(copy, delay="1 ms")
+    assert dataclasses.replace(spec, fs=2, delay="1 s").delay == 2
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp437"])
+def test_a_report_prints_in_any_encoding(encoding):
+    folder = Path(__file__).with_name("format2")
+    results = [pw.load(folder / "farrow.json"), pw.Bank({"左": made("fir"), "Höhe": made("table")})]
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as pipe:
+        print(*results, flush=True)
+    printed = pipe.buffer.getvalue().decode(encoding)
+    assert ("mu" in printed, "\\u5de6" in printed, "Höhe" in printed) == (True, True, encoding != "ascii")

@@ -11,9 +11,7 @@ import phasewright as pw
 
 HERE = Path(__file__).parent
 TODAY = runpy.run_path(str(HERE / "listing.py"))["surface"]()
-JSON_KEYS = (
-    "a b delay details display error filter fixed_point format fs latency lower_bound met note_parts notes spec status"
-)
+JSON_KEYS = "a b delay details display error filter fixed_point format fs latency lower_bound met notes spec status"
 NOT_NAMES_OF_OURS = {"self", "options", "formats", "Warning", "UserWarning", "get", "items", "keys", "values"}
 LOW_PASS = pw.Spec([pw.Band((0, 0.2)), pw.Band((0.5, 1), gain=0)], delay=5)
 HILBERT = pw.Spec(pw.Band((0.2, 0.8), phase="-90 deg"), delay=3)

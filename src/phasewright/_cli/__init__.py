@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from phasewright import __version__
 from phasewright._base.errors import PhasewrightError
+from phasewright._base.text import encodable
 from phasewright._cli import align, analyze, apply, design, equalize, export, gui
 from phasewright._cli.terminal import complain, terminal_feedback
 
@@ -37,8 +38,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
 
 
+class _Parser(argparse.ArgumentParser):
+    def format_help(self) -> str:
+        return encodable(super().format_help())
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="phasewright", description="Design digital filters whose phase and delay matter.", epilog=_EPILOG
     )
     parser.add_argument("--version", action="version", version=f"phasewright {__version__}")

@@ -1,7 +1,6 @@
 """Errors, warnings and progress, on standard error."""
 
 import errno
-import io
 import os
 import sys
 import time
@@ -13,7 +12,7 @@ from typing import Any, TextIO
 
 from phasewright._base.errors import DesignWarning, FileError
 from phasewright._base.progress import listening
-from phasewright._base.text import printable
+from phasewright._base.text import encodable, printable
 from phasewright._base.writing import descriptor_of
 
 _COLOURS = {"error": 31, "warning": 33}
@@ -73,7 +72,7 @@ def _print(text: str, stream: TextIO | None) -> None:
     if stream is None:  # It was closed when we started.
         return
     try:
-        print(text, file=stream, flush=True)
+        print(encodable(text), file=stream, flush=True)
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # Or Python would try again as it exits.
         raise
@@ -82,8 +81,6 @@ def _print(text: str, stream: TextIO | None) -> None:
 @contextmanager
 def terminal_feedback() -> Iterator[None]:
     """Show progress during the work, and its warnings at the end, where a long report cannot bury them."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # An ASCII terminal loses a ± sign, not the report.
     _bar.clear()
     with warnings.catch_warnings(record=True) as caught, listening(_bar.show):
         warnings.simplefilter("always", DesignWarning)

@@ -1,8 +1,6 @@
 """Running a spec file, and opening a saved design."""
 
-from typing import Any
-
-from phasewright._bank import result_from_json
+from phasewright._bank import Result, result_from_json
 from phasewright._base.errors import located
 from phasewright._base.files import MEGABYTE, PathLike, as_path, decode, read_bytes
 from phasewright._files.spec_file import SpecFile
@@ -10,8 +8,7 @@ from phasewright._files.spec_file import SpecFile
 MAX_DESIGN_BYTES = 512 * MEGABYTE
 
 
-# Both give Any, since a union would fail the type checks of programs that expect a Design.
-def run(path: PathLike) -> Any:
+def run(path: PathLike) -> Result:
     """Design the filter that a TOML spec file describes: a `Design`, or for a pair a `Bank`.
 
     Raises
@@ -22,7 +19,7 @@ def run(path: PathLike) -> Any:
     return SpecFile.read(path).design()
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike) -> Result:
     """Open a `Design` or a `Bank` that was saved as JSON. It equals the one that was saved."""
     path = as_path(path)
     with located(path):

@@ -32,7 +32,8 @@ def measured_record(record: Record, word: FixedPoint, best: Verdict, plain: Verd
     if record.details and (record.is_parametric or not record.is_equalizer):  # Other equalisers show none.
         notes.append(Note("rounding", "The details describe the design before rounding."))
     # The bound is for all filters within the hard limits, whole or not. A file that was edited may belie it.
-    bound = record.lower_bound if best.keeps_limits and before.error >= (record.lower_bound or 0) else None
+    least = min(before.error, best.error)
+    bound = record.lower_bound if best.keeps_limits and least >= (record.lower_bound or 0) else None
     rounded = replace(
         record,
         coefficients=best.coefficients,

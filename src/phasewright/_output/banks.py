@@ -17,7 +17,7 @@ from phasewright._output.exports.fidelity import ratio_still_meets, still_meets
 from phasewright._output.filtering import filtered, filtered_blocks
 from phasewright._output.formats import Rendering, choose_format, loss_of, refusal_of
 from phasewright._output.show import picture
-from phasewright._record import BankRecord, bank_to_json
+from phasewright._record import BankRecord, to_json
 
 
 def _picture(name: str, bank: BankRecord, path: Path) -> bytes:
@@ -25,7 +25,7 @@ def _picture(name: str, bank: BankRecord, path: Path) -> bytes:
 
 
 _COEFFICIENTS: dict[str, Callable[[BankRecord, Path], str | bytes]] = {
-    "json": lambda bank, path: bank_to_json(bank),
+    "json": lambda bank, path: to_json(bank),
     "wav": exports.as_wav,
     "camilladsp": exports.as_camilladsp,
     "apo": exports.as_apo,

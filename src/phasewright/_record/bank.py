@@ -1,6 +1,5 @@
-"""Several filters as one result, and its JSON form."""
+"""Several filters as one result."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from phasewright._base.arrays import Reals
-from phasewright._base.errors import SpecError, located, shown
+from phasewright._base.errors import SpecError, shown
 from phasewright._base.notes import Note
-from phasewright._record import saved
-from phasewright._record.bank_schema import check_bank, has_sound_system
 from phasewright._record.certificate import Status
 from phasewright._record.record import Record
-from phasewright._record.schema import damaged
-from phasewright._spec import Coefficients, Spec, goal_of, spec_from_document, spec_to_document
+from phasewright._spec import Coefficients, Spec
 
 MAX_CHANNELS = 64
 PAIR = "allpass-pair"
@@ -109,64 +105,3 @@ def check_channels(channels: Mapping[str, Record]) -> None:
             raise SpecError(f"{leader} has fs = {first.fs:.10g} and {name} {record.fs:.10g}. Design all at one rate.")
         if record.values is None or record.coefficients.is_complex or record.coefficients.branches is not None:
             raise SpecError(f"{name}: a bank holds real taps or sections, with no branches. Save this one apart.")
-
-
-def bank_to_json(bank: BankRecord) -> str:
-    document = {
-        "format": 2,
-        "fs": bank.fs,
-        "met": bank.met,
-        **{name: getattr(bank, name) for name in _VERDICT},
-        "notes": [str(note) for note in bank.notes],
-        "filter": bank.request,
-        "details": bank.details,
-        "spec": bank.spec and spec_to_document(bank.spec),
-        "display": bank.display,
-        "note_parts": [[note.topic, note.remedy, note.is_warning] for note in bank.notes],
-    }
-    lines = [f' "{key}": {json.dumps(saved.strict(value), allow_nan=False)},\n' for key, value in document.items()]
-    channels = (f" {json.dumps(name)}: {saved.to_json(record).rstrip()}" for name, record in bank.channels.items())
-    return "{\n" + "".join(lines) + ' "channels": {\n' + ",\n".join(channels) + "\n }\n}\n"
-
-
-def any_from_json(text: str) -> Record | BankRecord:
-    document = saved.parse(text)
-    return _bank_from(document) if saved.is_bank(document) else saved.from_document(document)
-
-
-def _bank_from(document: dict[str, Any]) -> BankRecord:
-    document["display"] = document.get("display") or {}
-    check_bank(document)
-    check_names(document["channels"], "saved designs")
-    channels = {}
-    for name, channel in document["channels"].items():
-        with located(f"channels.{name}"):
-            channels[name] = saved.from_document(channel)
-    check_channels(channels)
-    bank = BankRecord(
-        channels=channels, request=document["filter"], notes=tuple(saved.notes_in(document)), whole_met=document["met"]
-    )
-    if bank.fs != document["fs"]:
-        raise damaged("fs", document["fs"], f"it differs from the channels', {shown(bank.fs)}")
-    if bank.is_pair:
-        return _pair_from(bank, document)
-    if not document["details"] or has_sound_system(document):
-        return replace(bank, details=document["details"], display=document["display"])
-    lost = Note("input", "The figures of the system were damaged in the file, and are left out.")
-    return replace(bank, notes=(*bank.notes, lost))
-
-
-def _pair_from(bank: BankRecord, document: dict[str, Any]) -> BankRecord:
-    halves = bank.channels.values()
-    if list(bank.channels) != ["first", "second"] or len({half.fixed_point for half in halves}) > 1:
-        raise damaged("channels", list(bank.channels), "a pair is first and second, in one kind of number")
-    if not all(half.is_allpass and half.coefficients.sos is not None for half in halves):
-        raise damaged("filter.type", PAIR, "it does not fit the coefficients")
-    with located("spec"):
-        spec = spec_from_document(document["spec"])
-    if spec.fs != bank.fs:
-        raise damaged("fs", bank.fs, f"it differs from the spec's, {shown(spec.fs)}")
-    figures: dict[str, Any] = {name: None if document[name] is None else float(document[name]) for name in _VERDICT[1:]}
-    pair = replace(bank, spec=spec, status=document["status"], details=document["details"], **figures)
-    goal_of(spec).check_bounded(pair.ratio.coefficients.system)
-    return pair

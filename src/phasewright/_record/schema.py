@@ -1,150 +1,254 @@
-"""What each key of a saved design may hold. Past this check, reports and pictures can trust a record."""
+"""What each key of a saved design or bank may hold. Past this check, reports and pictures can trust a record.
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, get_args
+Only the keys that something reads back are listed. Any other is only shown, so a method is free to add its own.
+"""
+
+import re
+from typing import Annotated, Any, Literal, Required, TypedDict
+
+import msgspec
+from msgspec import Meta, Struct
 
 from phasewright._base.errors import FileError, shown
 from phasewright._record.certificate import Status
 from phasewright._record.record import MAX_BITS, MAX_FRACTION_BITS, MIN_BITS
 
-Test: TypeAlias = Callable[[Any], bool]
-
 _MAX_DEPTH = 20
 _REMEDY = "Restore the file, or design it again."
 
-
-def damaged(key: str, value: object, reason: str = "") -> FileError:
-    return FileError(f"{key} = {shown(value)} is not what a saved design holds{reason and ': '}{reason}. {_REMEDY}")
-
-
-def _of(*types: type) -> Test:
-    return lambda value: type(value) in types
-
-
-def _between(least: float, most: float, types: tuple[type, ...] = (int, float)) -> Test:
-    return lambda value: type(value) in types and least <= value <= most
+_Table = dict[str, Any]
+_Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
+_Rate = Annotated[float, Meta(ge=1e-30, le=1e30)]
+_Delay = Annotated[float, Meta(ge=-1e18, le=1e18)]
+_Count = Annotated[int, Meta(ge=0, le=10**9)]
+_Error = Annotated[float, Meta(ge=0, le=1e308)] | Literal["inf"] | None
+_Pair = tuple[_Number, _Number]
+_Curve = Annotated[list[_Number], Meta(min_length=1)]
+_Curves = Annotated[list[_Curve], Meta(min_length=1)]
 
 
-def one_of(*words: str) -> Test:
-    return lambda value: value in words
+class _Equalize(TypedDict, total=False):
+    measurement: list[str]
+    calibration: list[str]
+    target: list[str]
+    reference: list[str]
+    numtaps: _Count
+    order: _Count
+    biquads: _Count
+    max_q: _Number
+    fs: _Rate
+    correct: Literal["both", "gain", "phase", "excess-phase"]
+    smoothing: Annotated[float, Meta(ge=0, le=1e30)]
+    combine: str
+    window: str
+    max_pre_ringing_db: _Number
+    level_db: _Number
+    phase_offset: _Number
+    latency: _Delay
+    outside: Literal["unity", "loose", "free"]
+    method: str
 
 
-def list_of(test: Test, length: int | None = None) -> Test:
-    return lambda value: isinstance(value, list) and length in (None, len(value)) and all(map(test, value))
+class _Request(TypedDict, total=False):
+    method: str
+    max_radius: Annotated[float, Meta(ge=0, le=1)]
+    equalize: _Equalize
 
 
-def or_null(test: Test) -> Test:
-    return lambda value: value is None or test(value)
+class _DesignRequest(_Request):
+    type: Literal["fir", "allpass", "maxflat", "iir", "farrow"]
 
 
-def _is_sector_map(value: Any) -> bool:
-    if not isinstance(value, dict) or not value.get("rim") or not NUMBER(value.get("cutoff")):
+class _BankRequest(_Request):
+    type: Literal["channels", "peers", "ways", "allpass-pair"]
+
+
+class _Measured(TypedDict, total=False):
+    name: Required[str]
+    error: _Number
+    met: bool
+
+
+class _Details(TypedDict, total=False):
+    measurements: list[_Measured]
+
+
+class _Word(Struct):
+    bits: Annotated[int, Meta(ge=MIN_BITS, le=MAX_BITS)]
+    fraction_bits: Annotated[int, Meta(ge=-MAX_FRACTION_BITS, le=MAX_FRACTION_BITS)]
+
+
+class _Saved(Struct):
+    fs: _Rate
+    met: bool
+    notes: list[str]
+    display: _Table
+
+
+class Verdict(Struct):
+    """What a design and a pair both say of themselves."""
+
+    status: Status
+    error: _Error
+    lower_bound: _Error
+    delay: _Delay
+    spec: _Table | None
+
+
+class SavedDesign(_Saved):
+    filter: _DesignRequest
+    details: _Details
+    latency: _Delay
+    fixed_point: _Word | None
+    objective: _Table = {}
+
+
+class SavedBank(_Saved):
+    filter: _BankRequest
+    details: _Table
+    channels: dict[str, _Table]
+
+
+class Ways(Struct):
+    crossovers: list[_Rate]
+    slope: _Number
+
+
+class _Outline(Struct):
+    f: list[_Number]
+    least: list[_Number]
+    most: list[_Number]
+
+    def __post_init__(self) -> None:
+        _check_lengths(len(self.f), self.least, self.most)
+
+
+class _BeforeAndAfter(Struct):
+    x: _Curve
+    before: _Curves
+    after: _Curves
+
+    def __post_init__(self) -> None:
+        _check_lengths(len(self.x), *self.before, *self.after)
+
+
+class _SectorMap(Struct):
+    cutoff: _Number
+    rim: Annotated[list[_Pair], Meta(min_length=1, max_length=2000)]
+    vertices: Annotated[list[tuple[_Number, _Number, _Number, _Number, _Number]], Meta(max_length=2000)]
+
+
+class Display(TypedDict, total=False):
+    """Of a design. These only adorn the report and the picture, so they are no reason to refuse the filter."""
+
+    reasons: dict[str, str]
+    logarithmic: bool
+    room: bool
+    windowed: bool
+    smooth_phase: bool
+    each: dict[str, _BeforeAndAfter]
+    unsmoothed: _Outline
+    sector_map: _SectorMap
+
+
+class _Setting(Struct):
+    level_db: _Number
+    delay: _Number
+    polarity: _Number
+
+
+class _Spread(Struct):
+    before_db: _Number
+    after_db: _Number
+
+
+class _Sum(_Spread):
+    ripple_db: _Number
+    loss_db: list[_Number]
+    pre_ringing_db: _Number | None
+
+
+class _SystemDetails(Struct):
+    band: _Pair
+    channels: dict[str, _Setting]
+    seats: dict[str, Annotated[list[_Spread], Meta(min_length=1)]]
+    sum: Annotated[list[_Sum], Meta(min_length=1)]
+
+
+class _SystemDisplay(Struct):
+    f: Annotated[list[_Rate], Meta(min_length=2)]
+    ms: Annotated[list[_Number], Meta(min_length=2)]
+    before: dict[str, _Curve]
+    after: dict[str, _Curve]
+    sums: _Curves
+    least: _Curve
+    most: _Curve
+    phases: list[list[_Number | None]]
+    steps: dict[str, _Curve]
+
+
+class System(Struct):
+    """The figures and curves that `align` measured. Only the report and the picture read them."""
+
+    channels: _Table
+    details: _SystemDetails
+    display: _SystemDisplay
+
+    def __post_init__(self) -> None:
+        details, curves = self.details, self.display
+        for table in (details.channels, details.seats, curves.before, curves.after, curves.steps):
+            if not self.channels.keys() <= table.keys():
+                raise ValueError("a channel is missing")
+        on_f = [*curves.before.values(), *curves.after.values(), *curves.sums, curves.least, curves.most]
+        _check_lengths(len(curves.f), *on_f, *curves.phases)
+        _check_lengths(len(curves.ms), *curves.steps.values())
+        _check_lengths(len(self.channels) - 1, curves.phases, *(seat.loss_db for seat in details.sum))
+
+
+def _check_lengths(length: int, *lists: list[Any]) -> None:
+    if any(len(one) != length for one in lists):
+        raise ValueError("the lists differ in length")
+
+
+def damaged(key: str, value: object, reason: str) -> FileError:
+    return FileError(f"{key} = {shown(value)} is not what a saved design holds: {reason}. {_REMEDY}")
+
+
+def fits(value: object, schema: Any) -> bool:
+    try:
+        msgspec.convert(value, schema)
+    except (msgspec.ValidationError, UnicodeError):
         return False
-    parts = (value["rim"], 2), (value.get("vertices", ""), 5)
-    return all(list_of(list_of(NUMBER, width))(rows) and len(rows) <= 2000 for rows, width in parts)
+    return True
 
 
-def _is_outline(value: Any) -> bool:
-    columns = [value.get(key) for key in ("f", "least", "most")] if isinstance(value, dict) else [None]
-    return all(map(list_of(NUMBER), columns)) and len({len(column or ()) for column in columns}) == 1
+def check(table: _Table, schema: Any) -> None:
+    """Refuse a table that does not fit, with the key and its value."""
+    try:
+        msgspec.convert(table, schema)
+    except UnicodeError as error:
+        raise damaged("a word", error.args[1], "it is not valid text") from None
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).replace("`", "").partition(" - at $.")
+        if problem.startswith("Object missing"):
+            key = f"{place}.{problem.split()[-1]}".lstrip(".")
+            raise FileError(f"{key} is missing, so this is not what a saved design holds. {_REMEDY}") from None
+        place = place.partition("[...]")[0]  # msgspec does not name the keys of a dict.
+        value: Any = table
+        for step in re.findall(r"\w+", place):
+            value = value[int(step) if step.isdecimal() else step]
+        raise damaged(place, value, problem[0].lower() + problem[1:200]) from None
 
 
-def _is_before_and_after(value: Any) -> bool:
-    if not isinstance(value, dict) or not value.get("x") or not list_of(NUMBER)(value["x"]):
-        return False
-    return all(value.get(key) and list_of(list_of(NUMBER, len(value["x"])))(value[key]) for key in ("before", "after"))
+def check_figures(row: _Table) -> None:
+    """A method names the other keys of a measurement's row, each a figure before and after."""
+    # Not as one union of a bounded number and a tuple: that crashes msgspec 0.23.
+    for key in row.keys() - _Measured.__annotations__.keys():
+        if not fits(row[key], _Pair):
+            raise damaged(f"details.measurements.{key}", row[key], "expected two numbers")
 
 
-def _is_result(value: Any) -> bool:
-    """Of one measurement."""
-    tests, pair = {"name": _TEXT, "error": NUMBER, "met": _FLAG}, list_of(NUMBER, 2)
-    return TABLE(value) and "name" in value and all(tests.get(key, pair)(item) for key, item in value.items())
-
-
-_TEXT, _FLAG, TABLE = _of(str), _of(bool), _of(dict)
-NUMBER, _COUNT = _between(-1e30, 1e30), _between(0, 1e9, (int,))
-RATE, _DELAY = _between(1e-30, 1e30), _between(-1e18, 1e18)
-_FIGURE = or_null(lambda value: value == "inf" or _between(0, 1e308)(value))
-
-REQUIRED: dict[str, Test] = {
-    "fs": RATE,
-    "status": one_of(*get_args(Status)),
-    "met": _FLAG,
-    "error": _FIGURE,
-    "lower_bound": _FIGURE,
-    "delay": _DELAY,
-    "latency": _DELAY,
-    "notes": list_of(_TEXT),
-    "filter": TABLE,
-    "details": TABLE,
-    "display": TABLE,
-    "fixed_point": or_null(TABLE),
-    "spec": or_null(TABLE),
-}
-_WORD = {
-    "bits": _between(MIN_BITS, MAX_BITS, (int,)),
-    "fraction_bits": _between(-MAX_FRACTION_BITS, MAX_FRACTION_BITS, (int,)),
-}
-# Below are the keys that something reads back. Any other is only shown, so a method is free to add its own.
-FILTER = {"method": _TEXT, "max_radius": _between(0, 1), "equalize": TABLE}
-_EQUALIZE = {
-    **dict.fromkeys(("measurement", "calibration", "target", "reference"), list_of(_TEXT)),
-    **dict.fromkeys(("numtaps", "order", "biquads"), _COUNT),
-    "max_q": NUMBER,
-    "fs": RATE,
-    "correct": one_of("both", "gain", "phase", "excess-phase"),
-    "smoothing": _between(0, 1e30),
-    "combine": _TEXT,
-    "window": _TEXT,
-    "max_pre_ringing_db": NUMBER,
-    "level_db": NUMBER,
-    "phase_offset": NUMBER,
-    "latency": _DELAY,
-    "outside": one_of("unity", "loose", "free"),
-    "method": _TEXT,
-}
-_DISPLAY: dict[str, Test] = {
-    "reasons": lambda value: TABLE(value) and all(map(_TEXT, value.values())),
-    "logarithmic": _FLAG,
-    "room": _FLAG,
-    "windowed": _FLAG,
-    "each": lambda value: TABLE(value) and all(map(_is_before_and_after, value.values())),
-    "smooth_phase": _FLAG,
-    "unsmoothed": _is_outline,
-    "sector_map": _is_sector_map,
-}
-
-
-def check(document: Mapping[str, Any]) -> None:
-    """All but the coefficients and the spec, which have readers of their own, and the entries of `display`."""
-    check_table("", document, REQUIRED, required=True)
-    if document["fixed_point"] is not None:
-        check_table("fixed_point.", document["fixed_point"], _WORD, required=True)
-    check_table(
-        "filter.", document["filter"], {"type": one_of("fir", "allpass", "maxflat", "iir", "farrow")}, required=True
-    )
-    check_table("filter.", document["filter"], FILTER)
-    check_table("filter.equalize.", document["filter"].get("equalize", {}), _EQUALIZE)
-    check_table("details.", document["details"], {"measurements": list_of(_is_result)})
-    check_table("", document, {"objective": TABLE})
-    for key in ("filter", "details", "display", "objective"):
-        check_depth(key, document.get(key), 0)
-
-
-def damaged_display(display: Mapping[str, Any]) -> list[str]:
-    """These only adorn the report and the picture, so they are no reason to refuse the filter."""
-    return [key for key, test in _DISPLAY.items() if key in display and not test(display[key])]
-
-
-def check_table(path: str, table: Mapping[str, Any], tests: Mapping[str, Test], required: bool = False) -> None:
-    for key, test in tests.items():
-        if key in table and not test(table[key]):
-            raise damaged(path + key, table[key])
-        if required and key not in table:
-            raise FileError(f"{path}{key} is missing, so this is not what a saved design holds. {_REMEDY}")
-
-
-def check_depth(key: str, value: object, depth: int) -> None:
+def check_depth(key: str, value: object, depth: int = 0) -> None:
     if depth > _MAX_DEPTH:
         raise FileError(f"{key} is nested over {_MAX_DEPTH} deep. {_REMEDY}")
     if isinstance(value, dict | list):

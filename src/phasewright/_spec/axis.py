@@ -12,6 +12,10 @@ DELAY_RULES = ("auto", "integer", "lowest")
 MAX_DELAY = 1e9  # Samples. The phase of a longer one is lost in rounding.
 
 
+class _UnstatedRate(float):
+    """The fs of a spec that gives none. It is 2, but a copy of the spec can tell that it was left out."""
+
+
 @dataclass(frozen=True)
 class Axis:
     fs: float
@@ -20,7 +24,14 @@ class Axis:
 
     @classmethod
     def of(cls, fs: object, center: float = 0.0) -> "Axis":
-        return cls(2.0, center, has_rate=False) if fs is None else cls(sample_rate(fs), center)
+        if fs is None or isinstance(fs, _UnstatedRate):
+            return cls(2.0, center, has_rate=False)
+        return cls(sample_rate(fs), center)
+
+    @property
+    def stated_fs(self) -> float:
+        """`fs`, in a form from which `of` makes this axis again."""
+        return self.fs if self.has_rate else _UnstatedRate(self.fs)
 
     def w(self, f: Any) -> Any:
         """Radians per sample."""

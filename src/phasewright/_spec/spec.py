@@ -76,7 +76,7 @@ class Spec:
         goal = Goal(bands, axis, plants or [plant], delay, max_gain, baseband=center is not None)
         read = (
             bands,
-            axis.fs,
+            axis.stated_fs,
             delay,
             max_gain,
             public_form(plant),
@@ -88,7 +88,9 @@ class Spec:
             object.__setattr__(self, attribute.name, value)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Spec) and spec_to_document(self) == spec_to_document(other)
+        if not isinstance(other, Spec):
+            return False
+        return spec_to_document(self) | {"fs": self.fs} == spec_to_document(other) | {"fs": other.fs}
 
     def __hash__(self) -> int:
         return hash((frozenset(band.edges for band in self.bands), self.fs, self.delay))
@@ -118,6 +120,8 @@ def spec_to_document(spec: Spec) -> dict[str, Any]:
     """With the keys of a spec file. Functions and measurements become samples."""
     goal = goal_of(spec)
     document = {name: getattr(spec, name) for name in SPEC_KEYS[:4] if getattr(spec, name) is not None}
+    if not goal.axis.has_rate:
+        del document["fs"]
     if plants := [plant_to_document(plant, in_time=bool(goal.masks)) for plant in goal.plants if plant is not None]:
         document |= {"plant": plants[0]} if spec.plants is None else {"plants": plants}
     if masks := [one for one in spec.bands if isinstance(one, Mask)]:

@@ -51,7 +51,7 @@ def allpass_pair(order: int | str, spec: SpecLike, *, max_radius: float | None =
     size = count_or_auto("order", order, 1, MAX_PAIR_ORDER)
     limit = {} if max_radius is None else {"max_radius": read_radius("max_radius", max_radius)}
     if (spec := as_spec(spec)).delay is None:
-        spec = replace(spec, delay=0, fs=spec.fs if goal_of(spec).axis.has_rate else None)
+        spec = replace(spec, delay=0)
     if spec.delay == "lowest":
         raise SpecError('delay = "lowest": between two filters any delay can be had. Give a number, or "auto".')
     check_request(spec, size)

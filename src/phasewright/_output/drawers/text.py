@@ -1,6 +1,6 @@
 """A report for a terminal."""
 
-from phasewright._base.text import bullets, columns
+from phasewright._base.text import bullets, columns, encodable
 from phasewright._view.data import Report
 
 
@@ -9,4 +9,4 @@ def as_text(report: Report) -> str:
     parts += [(table.title, columns(table.header + table.rows), table.remark) for table in report.tables]
     if report.notes:
         parts.append(("Notes", bullets(["Warning: " * note.is_warning + str(note) for note in report.notes]), ""))
-    return "\n\n".join("\n".join(filter(None, part)) for part in parts)
+    return encodable("\n\n".join("\n".join(filter(None, part)) for part in parts))
