@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasewright._base.arrays import Reals
+from phasewright._base.arrays import Indices, Reals
 from phasewright._transfer import Cascade, bins_between, edge_points, repeated
 
 _CONTENDER = 0.8  # A sampled peak below this share of the highest cannot overtake it.
@@ -56,6 +56,13 @@ def find_peaks(curve: Callable[[Reals], Reals], w: Reals, noise: float = 0.0, re
     )
     if len(index) > (most := len(w) // 8 + 16):  # Round-off makes a maximum of every third point.
         index = index[np.argsort(sampled[index])[-most:]]
+    return refined_peaks(curve, w, sampled, index, (resolution or _FLAT * abs(top)) + noise)
+
+
+def refined_peaks(
+    curve: Callable[[Reals], Reals], w: Reals, sampled: Reals, index: Indices, resolution: Reals | float
+) -> Peaks:
+    """Return the curve's maxima beside the samples `index`, each to its `resolution` in height."""
     before, after = np.maximum(index - 1, 0), np.minimum(index + 1, len(w) - 1)
     close = (w[after] - w[before]) / _ZOOM  # A neighbour this near may be lower by round-off alone.
     ends = np.searchsorted(w, [w[index] - close, w[index] + close])
@@ -64,8 +71,9 @@ def find_peaks(curve: Callable[[Reals], Reals], w: Reals, noise: float = 0.0, re
 
     active = np.arange(len(index))
     for _ in range(_MAX_ROUNDS):
-        where[:, active], value[:, active] = _, heights = _narrowed(curve, where[:, active], value[:, active])
-        if not (active := active[heights[1] - heights.min(axis=0) > (resolution or _FLAT * abs(top)) + noise]).size:
+        where[:, active], value[:, active] = _narrowed(curve, where[:, active], value[:, active])
+        active = np.flatnonzero(value[1] - value.min(axis=0) > resolution)
+        if not active.size:
             break
     return Peaks(where[1], value[1])
 
