@@ -16,7 +16,7 @@ from phasewright._base.writing import write
 from phasewright._design import Design, record_of
 from phasewright._fixed_point import quantized
 from phasewright._fixed_point.bank import quantized_bank
-from phasewright._output import Rendering, draw, notebook_html, rendered, rendered_bank, report, through_bank
+from phasewright._output import BankStream, Rendering, draw, filtered, notebook_html, rendered, rendered_bank, report
 from phasewright._record import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
 from phasewright._spec import Spec
 
@@ -112,7 +112,11 @@ class Bank(Mapping[str, Design]):
         Ways and pairs split the signal: the result has a new first axis, with an entry for each filter. Other banks
         do that with one signal too; a matrix must have a signal for each filter, and keeps its shape.
         """
-        return through_bank(self._record, x, axis)
+        return filtered(self._record, x, axis)
+
+    def stream(self) -> BankStream:
+        """A function that filters block after block along the last axis, as `apply` does, and keeps its state."""
+        return BankStream(self._record)
 
     def quantize(self, bits: int | str, fraction_bits: int | None = None) -> "Bank":
         """As `Design.quantize`, with one word length for all. A pair is rounded for the least error of its ratio."""

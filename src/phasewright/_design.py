@@ -16,7 +16,7 @@ from phasewright._base.units import hertz
 from phasewright._fixed_point import quantized
 from phasewright._measurement import Response, in_series
 from phasewright._output import draw, filtered, notebook_html, report, save
-from phasewright._output.filtering import delayed, taps_at
+from phasewright._output.filtering import Stream, taps_at
 from phasewright._record import Record, Status, from_json, to_json
 from phasewright._spec import Coefficients, Designed, Spec
 
@@ -153,9 +153,21 @@ class Design(Designed):
 
         A variable delay takes `fraction`: one μ, or one for each output sample. It is 0 if left out.
         """
-        if fraction is not None:
-            return delayed(self._record.coefficients, x, axis, fraction)
-        return filtered(self._record.coefficients, x, axis)
+        return filtered(self._record.coefficients, x, axis, fraction)
+
+    def stream(self) -> Stream:
+        """A function that filters block after block along the last axis, from rest, and keeps its state.
+
+        The blocks together equal `apply`. A variable delay takes `fraction` with each block.
+
+        Examples
+        --------
+        >>> from phasewright import Band, analyze
+        >>> average = analyze([0.5, 0.5], Band((0, 0.1))).stream()
+        >>> average([2, 4]).tolist(), average([6]).tolist()
+        ([1.0, 3.0], [5.0])
+        """
+        return Stream(self._record.coefficients)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw the design on `figure`, or on a new pyplot figure, and return that."""

@@ -14,13 +14,13 @@ from scipy import io, signal
 
 import phasewright as pw
 from phasewright._cli import main
-from phasewright._files.signals import blocks
+from phasewright._files import signals
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(blocks, "_SAMPLES", 200)  # So that short signals take several blocks.
+    monkeypatch.setattr(signals, "_SAMPLES", 200)  # So that short signals take several blocks.
 
 
 @functools.cache

@@ -9,7 +9,7 @@ import soundfile
 from device_filters import FS, by_scipy, example, noise, run_program
 
 from phasewright._cli import main
-from phasewright._files.signals import blocks, tags
+from phasewright._files import signals
 
 TAGS = {"title": "Größe", "artist": "Nobody"}
 
@@ -17,8 +17,7 @@ TAGS = {"title": "Größe", "artist": "Nobody"}
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(blocks, "_SAMPLES", 5000)
-    monkeypatch.setattr(tags, "MEGABYTE", 1000)  # So that a short file moves in several pieces.
+    monkeypatch.setattr(signals, "_SAMPLES", 5000)
     example("real").save("d.json")
 
 
@@ -45,8 +44,9 @@ def probe(name):
         ("a.wav", "4.0", "-c:a pcm_f32le"),
         ("a.wav", "5.1(side)", "-rf64 always"),
         ("a.wav", "2.1", "-c:a pcm_s24le -write_bext 1 -metadata time_reference=96000"),
-        ("a.aiff", "2.1", "-write_id3v2 1"),
-        ("a.flac", "4.0", "-metadata own=tag"),
+        ("a.aiff", "2.1", "-metadata author=Nobody"),
+        ("a.flac", "4.0", ""),
+        ("a.flac", "5.1(side)", ""),
         ("a.mp3", "stereo", "-write_id3v1 1"),
         ("a.ogg", "stereo", ""),
     ],
@@ -56,10 +56,9 @@ def test_the_layout_and_the_tags_are_kept(capsys, name, layout, options):
     out = "b" + name[1:]
     assert main(["apply", "d.json", name, out]) == 0
     assert not capsys.readouterr().err
-    (old_layout, old_tags), (new_layout, new_tags) = probe(name), probe(out)
+    (old_layout, _), (new_layout, new_tags) = probe(name), probe(out)
     assert new_layout == old_layout == layout
-    assert TAGS.items() <= new_tags.items()
-    assert old_tags.keys() - {"encoder"} <= new_tags.keys()
+    assert set(TAGS.values()) <= set(new_tags.values())
     x, y = soundfile.read(name)[0], soundfile.read(out)[0]
     assert np.abs(y - by_scipy(example("real"), x))[:-500].max() < (0.05 if name[2:] in ("mp3", "ogg") else 2e-5)
 

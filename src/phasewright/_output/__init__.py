@@ -1,13 +1,7 @@
 """What becomes of a `Record`: a report, a picture, a file, a filtered signal."""
 
-from phasewright._output.banks import (
-    blocks_through_bank,
-    check_holds_channels,
-    output_channels,
-    rendered_bank,
-    through_bank,
-)
-from phasewright._output.filtering import filtered, filtered_blocks
+from phasewright._output.banks import check_holds_channels, rendered_bank
+from phasewright._output.filtering import BankStream, Stream, filtered
 from phasewright._output.formats import (
     Rendering,
     choose_format,

@@ -1,20 +1,14 @@
-"""What becomes of a bank: a file, or a filtered signal."""
+"""Saving a bank as a file."""
 
 import functools
-import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from phasewright._base.arrays import Complexes, as_array
-from phasewright._base.errors import FileError, SpecError, located
+from phasewright._base.errors import FileError, located
 from phasewright._output import html
 from phasewright._output.exports import bank as exports
 from phasewright._output.exports import c_header, cmsis
 from phasewright._output.exports.fidelity import ratio_still_meets, still_meets
-from phasewright._output.filtering import filtered, filtered_blocks
 from phasewright._output.formats import Rendering, choose_format, loss_of, refusal_of
 from phasewright._output.show import picture
 from phasewright._record import BankRecord, to_json
@@ -68,42 +62,3 @@ def rendered_bank(bank: BankRecord, path: Path, format: str | None) -> Rendering
             for channel, record in bank.channels.items()
         ]
         return Rendering(files, bank.met and all(verdicts))
-
-
-def output_channels(bank: BankRecord, inputs: int) -> int:
-    count = len(bank.channels)
-    if bank.splits or inputs == 1:
-        return inputs * count
-    if inputs != count:
-        raise SpecError(
-            f"the signal has {inputs:,} channels, and the bank {count}: {', '.join(bank.channels)}. "
-            "Give one for each, or one for all."
-        )
-    return count
-
-
-def through_bank(bank: BankRecord, x: ArrayLike, axis: int) -> Complexes:
-    filters, samples = [record.coefficients for record in bank.channels.values()], as_array(x)
-    if bank.splits or samples.ndim < 2:
-        return np.stack([filtered(one, x, axis) for one in filters])
-    if samples.ndim > 2 or axis not in (-2, -1, 0, 1):
-        raise SpecError(
-            f"x has the shape {samples.shape} and axis = {axis}. Give one axis of time and one of channels."
-        )
-    rows = np.moveaxis(samples, axis, -1)
-    output_channels(bank, len(rows))
-    return np.moveaxis(np.stack(list(map(filtered, filters, itertools.cycle(rows), itertools.repeat(-1)))), -1, axis)
-
-
-def blocks_through_bank(bank: BankRecord, blocks: Iterable[Complexes]) -> Iterator[Complexes]:
-    """In blocks of shape (samples, channels). Where a signal is split, the outputs of each input lie side by side."""
-    waiting: list[Complexes] = []  # Not `tee`, which keeps dozens of blocks alive.
-
-    def fed(index: int) -> Iterator[Complexes]:
-        while True:
-            yield waiting[0] if bank.splits or waiting[0].shape[1] == 1 else waiting[0][:, [index]]
-
-    streams = [filtered_blocks(one.coefficients, fed(index)) for index, one in enumerate(bank.channels.values())]
-    for block in blocks:
-        waiting[:] = [block]
-        yield np.stack([next(stream) for stream in streams], axis=-1).reshape(len(block), -1)

@@ -1,64 +1,175 @@
-"""Running a filter over a signal."""
+"""Running a filter or a bank over a signal, block after block. A whole signal is one block."""
 
-from collections.abc import Iterable, Iterator
+import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from phasewright._base.arrays import Complexes, Reals, as_array
 from phasewright._base.errors import SpecError, shown
+from phasewright._record import BankRecord
 from phasewright._spec import Coefficients
 
-_LONG = 256  # Taps, from which convolution by FFT wins.
+MAX_RINGING = 1 << 23  # Samples.
+_SILENT = 1e-9  # What the end of an impulse response that is cut off may sum to: less than float32 resolves.
+# Convolution by FFT wins from so many taps and samples, if their product is large too.
+_FFT_LENGTH, _FFT_PRODUCT = 128, 1 << 20
 
 
-def filtered(coefficients: Coefficients, x: ArrayLike, axis: int) -> Complexes:
-    from scipy import signal
+class Stream:
+    """A filter that keeps its state between calls. Time is the last axis, and the blocks may have any lengths."""
 
+    def __init__(self, coefficients: Coefficients) -> None:
+        self._coefficients, self._taps = coefficients, coefficients.taps
+        self._dtype = complex if coefficients.is_complex else float
+        self._channels: tuple[int, ...] | None = None
+        self._state: Complexes = np.zeros(0)
+
+    def __call__(self, x: ArrayLike, *, fraction: ArrayLike | None = None) -> Complexes:
+        """Filter the next block. A variable delay takes `fraction`: one μ, or one for each sample."""
+        block = samples_of(x)
+        if self._channels is None:
+            self._channels, self._state = block.shape[:-1], self._at_rest(block.shape[:-1])
+        if block.shape[:-1] != self._channels:
+            raise SpecError(
+                f"x has the shape {block.shape}, and the blocks before it had {self._channels} ahead of the axis of "
+                "time, which is the last. Keep the channels, or start another stream."
+            )
+        if block.dtype.kind == "c":
+            self._dtype = complex
+        block = block.astype(self._dtype, copy=False)
+        fractions = None if fraction is None else _fractions(self._coefficients, fraction, block.shape)
+        if not block.size:
+            return block.copy()
+        if self._taps is None:
+            return self._recursive(block)
+        # The state of an FIR filter is its latest input, so its taps may change from one block to the next.
+        past = np.concatenate([self._state, block], axis=-1)
+        self._state = past[..., block.shape[-1] :].copy()
+        if fractions is None:
+            return _convolved(past, self._taps)
+        return self._delayed(past, fractions)
+
+    def _at_rest(self, channels: tuple[int, ...]) -> Reals:
+        given = self._coefficients
+        if given.sos is not None:
+            return np.zeros((len(given.sos), *channels, 2))
+        if self._taps is not None:
+            return np.zeros((*channels, len(self._taps) - 1))
+        return np.zeros((*channels, max(len(part) for part in (given.b, given.a) if part is not None) - 1))
+
+    def _recursive(self, block: Complexes) -> Complexes:
+        from scipy import signal
+
+        given = self._coefficients
+        if given.sos is not None:
+            y, self._state = signal.sosfilt(given.sos.copy(), block, zi=self._state)
+        else:
+            y, self._state = signal.lfilter(given.b, given.a, block, zi=self._state)
+        return y
+
+    def _delayed(self, past: Complexes, fractions: Reals) -> Complexes:
+        """Farrow's structure: each branch filters the signal, and Horner's rule joins them."""
+        if not fractions.ndim:
+            return _convolved(past, taps_at(self._coefficients, fractions))
+        assert self._coefficients.branches is not None
+        highest, *others = self._coefficients.branches[::-1]
+        y = _convolved(past, highest)
+        for branch in others:
+            y = y * fractions + _convolved(past, branch)
+        return y
+
+
+class BankStream:
+    """A stream for each filter of a bank. The first axis of a result has an entry for each."""
+
+    def __init__(self, bank: BankRecord) -> None:
+        self._bank = bank
+        self._streams = [Stream(record.coefficients) for record in bank.channels.values()]
+
+    def __call__(self, x: ArrayLike) -> Complexes:
+        """Filter the next block."""
+        block = samples_of(x)
+        if self._bank.splits or block.ndim == 1:
+            return np.array([stream(block) for stream in self._streams])
+        if block.ndim > 2:
+            raise SpecError(f"x has the shape {block.shape}. Give one axis of time and one of channels.")
+        rows = np.broadcast_to(block, (output_channels(self._bank, len(block)), block.shape[1]))
+        return np.array([stream(row) for stream, row in zip(self._streams, rows, strict=True)])
+
+
+def output_channels(bank: BankRecord, inputs: int) -> int:
+    count = len(bank.channels)
+    if bank.splits or inputs == 1:
+        return inputs * count
+    if inputs != count:
+        raise SpecError(
+            f"the signal has {inputs:,} channels, and the bank {count}: {', '.join(bank.channels)}. "
+            "Give one for each, or one for all."
+        )
+    return count
+
+
+def filtered(given: Coefficients | BankRecord, x: ArrayLike, axis: int, fraction: ArrayLike | None = None) -> Complexes:
+    """Filter a whole signal along `axis`, from rest."""
+    samples = samples_of(x)
+    if not isinstance(axis, int | np.integer) or not -samples.ndim <= axis < samples.ndim:
+        raise SpecError(f"axis = {shown(axis)}: x has the shape {samples.shape}. Use 0 to {samples.ndim - 1}.")
+    block = np.moveaxis(samples, axis, -1)
+    if fraction is not None and as_array(fraction).shape == samples.shape:
+        fraction = np.moveaxis(as_array(fraction), axis, -1)
+    y = BankStream(given)(block) if isinstance(given, BankRecord) else Stream(given)(block, fraction=fraction)
+    return np.moveaxis(y, -1, axis % samples.ndim - samples.ndim)  # Counted from the end: a bank may add an axis.
+
+
+def samples_of(x: ArrayLike) -> NDArray[Any]:
     samples = as_array(x)
     if samples.dtype.kind not in "biufc" or not samples.ndim:
         raise SpecError(f"x = {shown(x)}: give an array of samples.")
-    if not isinstance(axis, int | np.integer) or not -samples.ndim <= axis < samples.ndim:
-        raise SpecError(f"axis = {shown(axis)}: x has the shape {samples.shape}. Use 0 to {samples.ndim - 1}.")
-    samples = samples.astype(complex if coefficients.is_complex or samples.dtype.kind == "c" else float, copy=False)
-    if not samples.size:
-        return samples.copy()
-    if coefficients.sos is not None:
-        return signal.sosfilt(coefficients.sos.copy(), samples, axis=axis)
-    taps = coefficients.taps
-    # An FFT would smear one NaN over a whole block, earlier samples included.
-    if taps is None or len(taps) < _LONG or not np.isfinite(samples).all():
-        return signal.lfilter(coefficients.b, coefficients.a, samples, axis=axis)
-    last = np.moveaxis(samples, axis, -1)
-    whole = signal.oaconvolve(last, taps.reshape((1,) * (samples.ndim - 1) + (-1,)), axes=-1)
-    return np.moveaxis(whole[..., : last.shape[-1]], -1, axis)
+    return samples
 
 
 def taps_at(coefficients: Coefficients, fraction: ArrayLike) -> Complexes:
-    branches, fractions = _branches_and_fractions(coefficients, fraction)
-    if fractions.ndim:
+    if as_array(fraction).ndim:
         raise SpecError(f"fraction = {shown(fraction)}: give one number.")
-    return fractions ** np.arange(len(branches)) @ branches
+    one = _fractions(coefficients, fraction, ())
+    assert coefficients.branches is not None
+    return one ** np.arange(len(coefficients.branches)) @ coefficients.branches
 
 
-def delayed(coefficients: Coefficients, x: ArrayLike, axis: int, fraction: ArrayLike) -> Complexes:
-    """Farrow's structure: each branch filters the signal, and Horner's rule joins them."""
-    branches, fractions = _branches_and_fractions(coefficients, fraction)
-    if not fractions.ndim:
-        return filtered(Coefficients.of_taps(taps_at(coefficients, fraction)), x, axis)
-    y = filtered(Coefficients.of_taps(branches[-1]), x, axis)
-    if fractions.shape == (y.shape[axis],):
-        fractions = np.moveaxis(np.expand_dims(fractions, tuple(range(1, y.ndim))), 0, axis)
-    elif fractions.shape != y.shape:
-        raise SpecError(
-            f"fraction has the shape {fractions.shape}. Give one, or one for each of {y.shape[axis]:,} samples."
-        )
-    for branch in branches[-2::-1]:
-        y = y * fractions + filtered(Coefficients.of_taps(branch), x, axis)
-    return y
+def impulse_response(coefficients: Coefficients) -> Complexes | None:
+    """The response until it has died away, or None if that takes more than `MAX_RINGING` samples."""
+    if coefficients.taps is not None:
+        return coefficients.taps
+    radius = max(coefficients.pole_radius, 0.5)
+    if radius >= 1:
+        return None
+    decay = math.log(_SILENT * (1 - radius)) / math.log(radius)
+    length = decay + 4 * sum(1 / (1 - abs(pole)) for pole in coefficients.system.poles)
+    if length > MAX_RINGING:
+        return None
+    response = Stream(coefficients)(np.eye(1, int(length) + coefficients.system.length)[0])
+    tails = np.cumsum(np.abs(response[::-1]))
+    return response[: max(np.count_nonzero(tails > _SILENT), 1)]
 
 
-def _branches_and_fractions(coefficients: Coefficients, fraction: ArrayLike) -> tuple[Complexes, Reals]:
+def _convolved(past: Complexes, taps: Complexes) -> Complexes:
+    """The outputs for which all the taps lie on `past`."""
+    count = past.shape[-1] - len(taps) + 1
+    # An FFT would smear one NaN over a whole block, earlier samples included.
+    if min(count, len(taps)) >= _FFT_LENGTH and count * len(taps) >= _FFT_PRODUCT and np.isfinite(past).all():
+        from scipy import signal
+
+        return signal.oaconvolve(past, taps.reshape((1,) * (past.ndim - 1) + (-1,)), "valid", axes=-1)
+    if past.ndim == 1:
+        return np.convolve(past, taps, "valid")
+    rows = [np.convolve(row, taps, "valid") for row in past.reshape(-1, past.shape[-1])]
+    return np.array(rows).reshape(*past.shape[:-1], count)
+
+
+def _fractions(coefficients: Coefficients, fraction: ArrayLike, shape: tuple[int, ...]) -> Reals:
+    """The checked fractions for a block of that shape."""
     if coefficients.branches is None:
         raise SpecError("this filter has one delay, and takes no fraction. Design a variable one with farrow.")
     fractions, (low, high) = as_array(fraction), coefficients.fraction
@@ -67,30 +178,8 @@ def _branches_and_fractions(coefficients: Coefficients, fraction: ArrayLike) -> 
             f"fraction = {shown(fraction)}: the filter is for {low:g} to {high:g}. Take whole samples off by "
             "shifting the signal, or design for a wider range."
         )
-    return coefficients.branches, fractions.astype(float)
-
-
-def impulse_response(coefficients: Coefficients, length: int) -> Complexes:
-    return filtered(coefficients, np.eye(1, length)[0], -1)
-
-
-def filtered_blocks(coefficients: Coefficients, blocks: Iterable[Complexes]) -> Iterator[Complexes]:
-    """Filter one signal that comes in blocks of shape (samples, channels), from rest."""
-    from scipy import signal
-
-    state: Complexes | None = None
-    for block in blocks:
-        block = block.astype(complex if coefficients.is_complex or block.dtype.kind == "c" else float, copy=False)
-        if (sos := coefficients.sos) is not None:
-            state = np.zeros((len(sos), 2, block.shape[1])) if state is None else state
-            block, state = signal.sosfilt(sos.copy(), block, axis=0, zi=state)
-        elif (taps := coefficients.taps) is not None:  # Its state is the input so far.
-            past = block if state is None else np.concatenate([state, block])
-            block, state = filtered(coefficients, past, 0)[-len(block) :], past[-len(taps) :]
-        else:
-            assert coefficients.b is not None
-            assert coefficients.a is not None
-            order = max(len(coefficients.b), len(coefficients.a)) - 1
-            state = np.zeros((order, block.shape[1])) if state is None else state
-            block, state = signal.lfilter(coefficients.b, coefficients.a, block, axis=0, zi=state)
-        yield block
+    if fractions.shape not in ((), shape[-1:], shape):
+        raise SpecError(
+            f"fraction has the shape {fractions.shape}. Give one, or one for each of {shape[-1]:,} samples."
+        )
+    return fractions.astype(float)
