@@ -43,7 +43,7 @@ _HOMES = {
     **dict.fromkeys(("sos", "b", "a", "file", "stages"), "under [plant]"),
     **dict.fromkeys(SPEC_KEYS[:4], "above the first [table]"),
 }
-_ALSO = {"under a [[band]]": ["delay"], "under a [[mask]]": [attribute.name for attribute in fields(Mask)]}
+_ALSO = {"under a [[band]]": ["delay"], "under a [[mask]]": ["input_imag", *(one.name for one in fields(Mask))]}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from phasewright._spec.curve import CurveLike, read_curve
 from phasewright._spec.goal import Goal
 from phasewright._spec.lot import Lot
 from phasewright._spec.mask import Mask
-from phasewright._spec.plant import Chain, Designed, Stage, check_no_bank, coefficients_of_design
+from phasewright._spec.plant import Chain, Designed, Stage, check_no_bank, coefficients_of_design, is_complex_plant
 from phasewright._spec.spec import (
     MAX_PLANTS,
     SPEC_KEYS,

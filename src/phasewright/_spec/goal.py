@@ -15,13 +15,14 @@ from phasewright._spec.band import Band, stated
 from phasewright._spec.coefficients import Coefficients
 from phasewright._spec.lot import Lot
 from phasewright._spec.mask import Mask
-from phasewright._spec.plant import Plant, measured_range, reach_of, system_over
+from phasewright._spec.plant import Plant, is_complex_plant, measured_range, reach_of, system_over
 from phasewright._spec.target import Target
 from phasewright._spec.time_target import TimeTarget
 from phasewright._spec.waveform import impulse_response
 from phasewright._transfer import System
 
 _DEFAULT_HEADROOM = 10 ** (3 / 20)
+_MASK_HEADROOM = 10 ** (12 / 20)  # Sharpening an edge takes treble gain, but more would mostly amplify noise.
 # Over all the bands, since the time to measure a filter grows with each.
 _MAX_TEXT = 100_000
 _MAX_BENDS = 500_000
@@ -43,14 +44,15 @@ class Goal:
         self.axis, self.plants, self.stated_cap = axis, plants, max_gain
         self.plant = plants[0]
         self._hold(_lots([band for band in limits if isinstance(band, Band)], axis, plants))
-        self.real_taps = not baseband and all(target.low >= 0 for target in self.bands)
-        self.lowest = 0.0 if self.real_taps else -math.pi  # The axis runs from here to π.
         masks = [mask for mask in limits if isinstance(mask, Mask)]
+        is_complex = any(map(is_complex_plant, plants)) or any(np.iscomplexobj(mask.input) for mask in masks)
+        self.real_taps = not (baseband or is_complex) and all(target.low >= 0 for target in self.bands)
+        self.lowest = 0.0 if self.real_taps else -math.pi  # The axis runs from here to π.
         if delay is None and masks:  # With no pass band, a search would only put off the settling.
             delay = "integer" if self.pass_bands else 0.0
         elif delay is None:
             has_own = any(target.band.delay is not None or target.phase_varies for target in self.bands)
-            delay = 0.0 if has_own else "auto"
+            delay = 0.0 if has_own or _limits_phase_only_at_points(self.pass_bands) else "auto"
         self.delay: float | str = delay
         self.masks = _time_targets(masks, self)
 
@@ -70,7 +72,14 @@ class Goal:
         """The most gain that a filter may have outside the pass bands."""
         if self.stated_cap is not None:
             return self.stated_cap
-        return _DEFAULT_HEADROOM * self.asked_gain if self.pass_bands or not self.masks else math.inf
+        if self.pass_bands or not self.masks:
+            return _DEFAULT_HEADROOM * self.asked_gain
+        return _MASK_HEADROOM * self._gain_for_masks or math.inf
+
+    @cached_property
+    def _gain_for_masks(self) -> float:
+        """The largest plain gain that takes the peak of a mask's input to its largest value."""
+        return max(mask.plain_gain(self.delay) for mask in self.masks)
 
     @property
     def has_aliases(self) -> bool:
@@ -156,6 +165,12 @@ class Goal:
             for first, last in [(start, end), (-end, -start)][: 1 + self.real_taps]:
                 if (first := max(first, self.lowest)) < (last := min(last, math.pi)) or (first == last and low == high):
                     yield first, last
+
+
+def _limits_phase_only_at_points(pass_bands: Sequence[Target]) -> bool:
+    """Whether a free bulk delay could absorb any phase that is asked, since no band holds its slope."""
+    holding = [band for band in pass_bands if not band.is_gain_only]
+    return bool(holding) and all(band.low == band.high and "delay_tolerance" not in band.stated for band in holding)
 
 
 def _lots(bands: Sequence[Band], axis: Axis, plants: Sequence[Plant]) -> list[Lot]:

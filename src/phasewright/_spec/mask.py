@@ -28,7 +28,7 @@ class Mask:
     edges
         First and last time, counted from the bulk delay: samples, or text such as "1 ms". Either may be infinite.
     input
-        "impulse", "step", or the samples of a pulse. It starts at sample 0.
+        "impulse", "step", or the samples of a pulse. It starts at sample 0. A complex pulse makes the taps complex.
     value
         The wanted output.
     tolerance
@@ -150,10 +150,10 @@ def _read_edges(edges: object) -> tuple[Any, Any]:
     return pair[0] if first.unit == "s" else first.number, pair[1] if last.unit == "s" else last.number
 
 
-def _read_input(value: object) -> str | tuple[float, ...]:
+def _read_input(value: object) -> str | tuple[complex, ...]:
     if isinstance(value, str):
         return choice("input", value, ("impulse", "step"))
     pulse = numbers("input", value, MAX_TAPS)
-    if pulse.ndim != 1 or np.iscomplexobj(pulse) or not pulse.any():
-        raise SpecError(f'input = {shown(value)}: give "impulse", "step", or one list of real samples, not all 0.')
-    return tuple(pulse.tolist())
+    if pulse.ndim != 1 or not pulse.any():
+        raise SpecError(f'input = {shown(value)}: give "impulse", "step", or one list of samples, not all 0.')
+    return tuple((pulse if pulse.imag.any() else pulse.real).tolist())

@@ -23,6 +23,7 @@ Plant: TypeAlias = "Coefficients | Response | Chain | None"
 _MAX_POINTS = 6_000_000  # With more, a saved design would be too large to load.
 _MAX_STAGES = 64
 _MAX_REACH = 256  # Times fs/2: each multiple costs as many rows as the first.
+_SYMMETRIC = 1e-6  # Of the peak gain: the round-off in a two-sided table of a real system.
 _PLANT_KEYS = ("sos", "b", "a", "b_imag", "a_imag")
 
 
@@ -132,6 +133,21 @@ def measured_range(plant: Plant) -> tuple[float, float]:
     parts = [stage._read for stage in plant.stages] if isinstance(plant, Chain) else [plant]
     ranges = [(-math.inf, math.inf), *((part.f[0], part.f[-1]) for part in parts if isinstance(part, Response))]
     return float(max(low for low, _ in ranges)), float(min(high for _, high in ranges))
+
+
+def is_complex_plant(plant: Plant) -> bool:
+    """Whether it works on I/Q samples, so that its response at -f is not the conjugate of that at f."""
+    parts = [stage._read for stage in plant.stages] if isinstance(plant, Chain) else [plant]
+    for part in parts:
+        if isinstance(part, Response) and part.f[0] < 0 < part.f[-1]:
+            both = np.abs(part.f) <= min(-part.f[0], part.f[-1])
+            mirrored = np.interp(-part.f[both], part.f, part.h).conj()
+            if np.abs(part.h[both] - mirrored).max(initial=0) > _SYMMETRIC * np.abs(part.h).max():
+                return True
+        polynomials = (part.b, part.a) if isinstance(part, Coefficients) else part if isinstance(part, tuple) else ()
+        if any(one is not None and np.imag(one).any() for one in polynomials):
+            return True
+    return False
 
 
 def _is_measurement(value: object) -> bool:

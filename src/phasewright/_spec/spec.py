@@ -11,6 +11,7 @@ from phasewright._base.errors import PhasewrightError, SpecError, check_keys, lo
 from phasewright._base.units import as_quantity, hertz, quantity
 from phasewright._spec.axis import DELAY_RULES, MAX_DELAY, Axis
 from phasewright._spec.band import Band, stated
+from phasewright._spec.coefficients import with_imaginary
 from phasewright._spec.goal import Goal
 from phasewright._spec.mask import Mask
 from phasewright._spec.plant import Plant, plant_to_document, public_form, read_plant
@@ -34,14 +35,16 @@ class Spec:
     delay
         Bulk delay of filter times plant: samples, a time such as "1 ms", "auto" (the one with the
         least error), "integer" (the best whole one) or "lowest" (the least that meets the tolerances).
-        If left out it is 0 when a band has its own delay or a phase that varies, and otherwise "auto";
-        with a mask, it is "integer" if there is a pass band, and otherwise 0.
+        If left out it is 0 when a band has its own delay or a phase that varies, or when the phase is limited only
+        at single frequencies, and otherwise "auto"; with a mask, it is "integer" if there is a pass band, and else 0.
     max_gain
         Hard cap on the filter's gain outside the pass bands. If left out, 3 dB above the largest
-        gain that the pass bands ask of the filter. ``inf`` lifts it.
+        gain that the pass bands ask of the filter; with masks and no pass band, 12 dB above the gain that takes
+        their input's peak to their value. ``inf`` lifts it.
     plant
         The system in series with the filter: second-order sections, a pair ``(b, a)``, taps,
         a `Design`, a `Response`, the path of a measurement, or a list of `Stage`s.
+        A complex one makes the taps complex.
     plants
         In place of `plant`: a list of them, which one filter must all serve. Minimax takes the worst, and least
         squares the mean.
@@ -125,9 +128,7 @@ def spec_to_document(spec: Spec) -> dict[str, Any]:
     if plants := [plant_to_document(plant, in_time=bool(goal.masks)) for plant in goal.plants if plant is not None]:
         document |= {"plant": plants[0]} if spec.plants is None else {"plants": plants}
     if masks := [one for one in spec.bands if isinstance(one, Mask)]:
-        document["mask"] = [
-            {key: _listed(value) for key, value in ({"edges": one.edges} | stated(one)).items()} for one in masks
-        ]
+        document["mask"] = [_mask_to_document(mask) for mask in masks]
     document["band"] = [
         {"edges": list(target.band.edges)}
         | {
@@ -137,6 +138,13 @@ def spec_to_document(spec: Spec) -> dict[str, Any]:
         for target in goal.bands
     ]
     return document
+
+
+def _mask_to_document(mask: Mask) -> dict[str, Any]:
+    table = {key: _listed(value) for key, value in ({"edges": mask.edges} | stated(mask)).items()}
+    if np.iscomplexobj(mask.input):
+        table |= {"input": np.real(mask.input).tolist(), "input_imag": np.imag(mask.input).tolist()}
+    return table
 
 
 def spec_from_document(document: Mapping[str, Any]) -> Spec:
@@ -157,6 +165,9 @@ def spec_from_document(document: Mapping[str, Any]) -> Spec:
         for number, table in enumerate(tables[key], 1):
             try:
                 with located(f"{key} {number}"):
+                    if kind is Mask and "input" in table and "input_imag" in table:
+                        table = table | {"input": with_imaginary("input", table)}
+                        del table["input_imag"]
                     check_keys(table, [attribute.name for attribute in fields(kind)])
                     if "edges" not in table:
                         raise SpecError("edges is missing. Add edges = [low, high].")

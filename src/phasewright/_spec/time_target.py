@@ -87,14 +87,22 @@ class TimeTarget:
         y = system.filtered(self.drive.at(start + np.arange(count)))
         return np.where(n < start, 0, y[np.clip(n - start, 0, count - 1)])
 
+    def plain_gain(self, delay: float | str) -> float:
+        """Return the gain that takes the peak of the drive to the largest value that is asked."""
+        peak = np.abs(self.drive.samples).max()
+        return float(np.abs(self.asked(self._some_delay(delay), 1).value).max(initial=0) / peak) if peak else 0.0
+
+    def _some_delay(self, delay: float | str) -> float:
+        """A searched delay may be any that leaves the mask some samples."""
+        return delay if isinstance(delay, float) else max(-math.floor(min(self.last, 0)), 0)
+
     def check(self, delay: float | str) -> None:
         """Refuse a mask that holds no sample, whatever the filter."""
         if self.mask.every > 1 and (delay == "auto" or (isinstance(delay, float) and not delay.is_integer())):
             raise SpecError(
                 f'every = {self.mask.every} needs a whole delay, not {shown(delay)}. Round it, or use "integer".'
             )
-        # A searched delay may be any that leaves the mask some samples.
-        trial = delay if isinstance(delay, float) else max(-math.floor(min(self.last, 0)), 0)
+        trial = self._some_delay(delay)
         if self.first > self.last or not (self.asked(trial, 1).n.size or delay == "auto"):
             when = f" at a delay of {delay:g}, since the input starts at sample 0" if self.last + trial < 0 else ""
             multiple = f" that is a multiple of {self.mask.every}" * (self.mask.every > 1)

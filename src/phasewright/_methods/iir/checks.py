@@ -8,7 +8,7 @@ from phasewright._spec import Spec, goal_of
 def check_request(spec: Spec, order: int | None) -> None:
     """`order` is None for "auto"."""
     goal = goal_of(spec)
-    if not goal.real_taps:
+    if spec.center is not None or any(band.low < 0 for band in goal.bands):
         cause = f"center = {shown(spec.center)}" if spec.center is not None else "a negative edge"
         raise SpecError(f"{cause} needs complex coefficients, and sections are real. Drop it, or design an FIR filter.")
     for band in goal.pass_bands:
