@@ -77,6 +77,9 @@ def read_word(bits: object, fraction_bits: object) -> tuple[int | None, int | No
 def _fewest_bits(unrounded: Verdict, rounded: Callable[[int], Iterable[Verdict]]) -> int:
     if unrounded.score is None or not any(check.is_stated for check in unrounded.score.all):
         raise SpecError('bits = "auto" needs a tolerance to meet, and the design states none. Give a number of bits.')
+    for check in unrounded.score.all:
+        if not check.is_stated:  # Nothing would keep its error from growing.
+            raise SpecError(f'bits = "auto": {check.target.name} has no tolerance. Add one, or give a number of bits.')
     if not unrounded.met:
         raise SpecError('bits = "auto": the design misses its tolerances before any rounding. Give a number of bits.')
 

@@ -40,7 +40,7 @@ def measured_record(record: Record, word: FixedPoint, best: Verdict, plain: Verd
         fixed_point=word,
         lower_bound=bound,
         status=_status(record, best, bound),
-        met=best.met,
+        met=best.met and (record.met or not before.met),  # A limit that lies outside the spec stays missed.
         notes=tuple(notes),
     )
     if record.spec is None or best.score is None:

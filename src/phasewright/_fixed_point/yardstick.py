@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -23,7 +23,7 @@ from phasewright._analysis import (
 )
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._fixed_point.branches import points_to_hold
-from phasewright._record import Record
+from phasewright._record import Record, equalizer_facts
 from phasewright._spec import Asked, Coefficients, TimeTarget, goal_of
 from phasewright._transfer import Cascade, VariableDelay
 
@@ -31,6 +31,8 @@ _PLENTY = 1200  # Points, beyond which a grid is thinned: of a band with sharp f
 _PER_TAP = 4, 16  # The fewest and the most of those others, for each tap over [0, π].
 _FAR = 0.1  # Of the cap: where the gain is lower, a few points are enough to keep it so.
 _PIN = 0.02  # In last bits: the room that a pin seems to have. Only exact sums get under it.
+_OUTSIDE_CHANGE = 0.03  # A change outside the band of an equaliser that counts as much as a tolerance inside it.
+_CAP_IGNORED = 2.0  # Times the default cap, which no design or rounding under it reaches.
 _CAPPED_METHODS = ("minimax", "least-squares")
 
 
@@ -126,7 +128,9 @@ class Yardstick:
         goal, record = self._goal, self._record
         if goal is None or (record.coefficients.taps is None and not record.is_pole_zero):
             return math.inf
-        return goal.cap if record.request.get("method") in _CAPPED_METHODS else goal.stated_cap or math.inf
+        # A saved design may have been made under no default cap.
+        is_kept = cap_use(self._system, goal, goal.cap).highest < _CAP_IGNORED
+        return goal.cap if record.request.get("method") in _CAPPED_METHODS and is_kept else goal.stated_cap or math.inf
 
     def terms(self, step: float) -> list[Shares]:
         """`step` is the value of the last bit."""
@@ -142,7 +146,22 @@ class Yardstick:
             w = w[(np.abs(self._system.response(w)) > _FAR * self.cap) | (np.arange(len(w)) % 4 == 0)]
             w = np.union1d(w, gain_outside(self._system, self._goal).above(0.8 * self.cap))
             terms.append(Shares(w, True, lambda system: system.response(w) / self.cap, np.full(len(w), 1 / self.cap)))
+        terms += self._outside_terms(self.unrounded.score.checks[:1])
         return sorted(terms, key=lambda term: term.part != "whole")
+
+    def _outside_terms(self, first: Sequence[Check]) -> Iterator[Shares]:
+        """An equaliser is still heard outside its band, so the noise must not be moved there."""
+        record, goal = self._record, self._goal
+        if goal is None or not record.is_equalizer or record.coefficients.taps is None:
+            return
+        stretches = goal.outside([first[0].target])
+        if not stretches or equalizer_facts(record).choices.get("outside") == "free":
+            return
+        w = np.concatenate([self._thinned(frequencies(self._system, *ends)) for ends in stretches])
+        before = self._system.response(w)
+        # With no tolerance, the band's errors are shares of its gain too.
+        factor = np.full(len(w), 1 / _OUTSIDE_CHANGE if first[0].is_stated else 1.0)
+        yield Shares(w, False, lambda system: (system.response(w) - before) * factor, factor)
 
     def _variable_terms(self, system: VariableDelay, measured: Score, step: float) -> Iterator[Shares]:
         def term(

@@ -1,0 +1,71 @@
+"""What a spec leaves out is filled in so that the filter is safe to use."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import phasewright as pw
+from phasewright import Band, Mask, Spec
+
+CHIRP = np.exp(0.5j * np.pi * (np.arange(16) - 7.5) ** 2 / 16)
+
+
+def compressed(**keys):
+    return [
+        Mask((0, 0), value=1, tolerance=0, hard=True, **keys),
+        Mask((3, np.inf), **keys),
+        Mask((-np.inf, -3), **keys),
+    ]
+
+
+@pytest.mark.parametrize("spec", [Spec(compressed(), plant=CHIRP, delay=19), Spec(compressed(input=CHIRP), delay=19)])
+def test_an_iq_pulse_gets_complex_taps(spec, tmp_path):
+    design = pw.fir(24, spec)
+    output = np.abs(np.convolve(design.b, CHIRP))
+    assert output[19] == pytest.approx(1)
+    assert np.delete(output, range(17, 22)).max() < 0.023  # The matched filter leaves 0.1.
+    design.save(tmp_path / "pulse.json")
+    assert pw.load(tmp_path / "pulse.json") == design
+
+
+def test_a_spec_file_takes_a_complex_input(tmp_path):
+    text = "[filter]\nnumtaps = 1\n[[mask]]\nedges = [0, 0]\nvalue = 1\ninput = [0]\ninput_imag = [2]\n"
+    (tmp_path / "spec.toml").write_text(text)
+    assert pw.run(tmp_path / "spec.toml").b == pytest.approx([-0.5j])
+
+
+@pytest.mark.parametrize(("taps", "is_complex"), [([1, 0.3j], True), ([1, 0.3], False)])
+def test_a_two_sided_measurement_is_complex_unless_it_is_symmetric(taps, is_complex):
+    f = np.linspace(-1, 1, 201)
+    plant = pw.Response(f, signal.freqz(taps, 1, f, fs=2)[1])
+    assert np.iscomplexobj(pw.fir(9, Spec(Band((0.1, 0.5)), plant=plant, delay=4)).b) == is_complex
+    assert np.iscomplexobj(pw.equalize(plant, (0.1, 0.5), fs=2, numtaps=25).b) == is_complex
+
+
+def test_sections_stay_real_behind_a_complex_plant():
+    design, f = pw.iir(2, Spec(Band((0.1, 0.3)), plant=[1, 0.3j], delay=2)), np.linspace(0.1, 0.3, 999)
+    total = signal.freqz([1, 0.3j], 1, f, fs=2)[1] * signal.sosfreqz(design.sos, f, fs=2)[1]
+    assert np.isrealobj(design.sos)
+    assert np.abs(total - np.exp(-2j * np.pi * f)).max() == pytest.approx(design.error, rel=1e-3)
+
+
+def test_a_phase_at_one_frequency_is_not_absorbed_by_the_delay():
+    bands = [Band((0, 0.1), gain_tolerance="0.5 dB"), Band((0.05, 0.05), phase_tolerance="10 deg")]
+    design = pw.fir(21, [*bands, Band((0.5, 1), gain=0, tolerance="-20 dB")])
+    assert design.delay == 0
+    assert abs(np.angle(design.response(0.05), deg=True)) < 10
+
+
+def test_masks_alone_cap_the_gain_against_the_level_that_they_ask():
+    line = signal.butter(3, 0.15)
+    settle = Mask((3, np.inf), input="step", value=5)
+    capped, free = (pw.fir(24, Spec(settle, plant=line, delay=2, max_gain=cap)) for cap in (None, 1000))
+    overshoot = signal.lfilter(*line, np.ones(100)).max()
+    assert np.abs(np.fft.rfft(capped.b, 4096)).max() == pytest.approx(5 / overshoot * 10 ** (12 / 20), rel=0.01)
+    assert np.abs(np.fft.rfft(free.b, 4096)).max() > 2 * np.abs(np.fft.rfft(capped.b, 4096)).max()
+
+
+def test_a_word_length_is_not_searched_while_a_band_has_no_tolerance():
+    design = pw.fir(21, Spec([Band((0, 0.2)), Band((0.5, 1), gain=0, tolerance="-30 dB", hard=True)], delay=10))
+    with pytest.raises(pw.SpecError, match="band 1 has no tolerance"):
+        design.quantize("auto")
