@@ -54,7 +54,7 @@ SPICE = {
 
 BITS = lines("{:016b}", np.array(WORDS) % 65536)
 HEX = lines("{:04X}", np.array(WORDS) % 65536)
-FTR = "# Made up\nTX 3 GAIN 0 INT 2\nRX 3 GAIN -6 DEC 2\nRTX 983040000 245760000\nBWRX 18000000\n" + lines(
+FTR = "# Made up\nTX 3 GAIN 0 INT 1\nRX 3 GAIN -12 DEC 2\nRTX 983040000 245760000\nBWRX 18000000\n" + lines(
     "{0[0]},{0[1]}", zip(WORDS * 2, WORDS[::-1] * 2, strict=True)
 )
 # File name -> a text that holds WORDS.

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -201,3 +202,13 @@ def test_a_subwoofers_response_is_not_taken_for_a_sweep(tmp_path):
     modes = np.sin(2 * np.pi * 30 * t) * np.exp(-t / 0.08) + 0.25 * np.sin(2 * np.pi * 120 * t) * np.exp(-t / 0.4)
     soundfile.write(tmp_path / "sub.wav", modes / 2, FS, "FLOAT")
     assert pw.read_response(tmp_path / "sub.wav").has_phase
+
+
+def test_rounding_moves_no_noise_into_what_lies_outside_a_ways_band():
+    files = {name: Path(__file__).parents[2] / "examples" / f"{name}.frd" for name in ("woofer", "tweeter")}
+    tweeter = pw.align(files, (150, 18000), crossovers=2000, fs=48000, numtaps=1024)["tweeter"]
+    rounded = quietly(tweeter.quantize, 8)
+    plain = np.rint(tweeter.b * 2**rounded.fraction_bits) / 2**rounded.fraction_bits
+    ours, theirs = (np.abs(np.fft.rfft(taps - tweeter.b, 1 << 15)).max() for taps in (rounded.b, plain))
+    assert rounded.met
+    assert ours < 1.5 * theirs

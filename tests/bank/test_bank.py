@@ -104,27 +104,64 @@ def test_camilladsp(kind):
         for channel in step.get("channels", ()):
             for name in step["names"]:
                 p = config["filters"][name]["parameters"]
+                p = {"values": [10 ** (p["gain"] / 20)]} if "gain" in p else p
                 ratio = (p["values"], 1) if "values" in p else ([p["b0"], p["b1"], p["b2"]], [1, p["a1"], p["a2"]])
                 y[channel] = signal.lfilter(*ratio, y[channel])
     assert np.transpose(y) == pytest.approx(expected(kind, noise(200, 2)))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_equalizer_apo(kind):
-    bank(kind).save("all.txt", "apo")
-    y, selected = dict(enumerate(noise(200, 2).T, 1)), []
-    for command, rest in re.findall(r"^(\w+)[ \d]*: (.*)", Path("all.txt").read_text(), re.MULTILINE):
-        if command == "Copy":
-            y |= {int(to): y[int(source)] for to, source in re.findall(r"(\d+)=(\d+)", rest)}
-        elif command == "Channel":
-            selected = sorted(y if rest == "all" else map(int, rest.split()))
-        for place, channel in enumerate(selected):
-            if command == "Convolution":
-                taps = soundfile.read(rest)[0].T
+def run_apo(path, x, rate=FS):
+    """Follows Equalizer APO's source: new channels go last, and a convolution that cannot be loaded is skipped."""
+    y = {str(number): row for number, row in enumerate([*x.T, *np.zeros((2, len(x)))], 1)}
+    selected, is_active = list(y), True
+    for command, rest in re.findall(r"^(\w+)[ \d]*: ?(.*)", Path(path).read_text(), re.MULTILINE):
+        if command in ("If", "Else", "EndIf"):
+            is_active = {"If": rest == f"sampleRate == {rate}", "Else": not is_active, "EndIf": True}[command]
+        elif is_active and command == "Copy":
+            sums = dict(one.split("=") for one in rest.split())
+            terms = {name: [term.rpartition("*") for term in text.split("+")] for name, text in sums.items()}
+            y |= {name: sum(float(factor or 1) * y[source] for factor, _, source in terms[name]) for name in terms}
+        elif is_active and command == "Channel":
+            selected = [name for name in y if rest == "all" or name in rest.split()]
+        for place, channel in enumerate(selected if is_active else ()):
+            if command == "Convolution" and Path(rest).exists() and soundfile.info(rest).samplerate == rate:
+                taps = soundfile.read(rest, always_2d=True)[0].T
                 y[channel] = signal.lfilter(taps[place % len(taps)], 1, y[channel])
             elif command == "Filter":
                 y[channel] = signal.sosfilt(np.array([rest.split()[-6:]], float), y[channel])
-    assert np.transpose(list(y.values())) == pytest.approx(expected(kind, noise(200, 2)), abs=1e-7)
+            elif command == "Preamp":
+                y[channel] = y[channel] * 10 ** (float(rest.split()[0]) / 20)
+    return np.transpose(list(y.values())[:4])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_equalizer_apo(kind):
+    bank(kind).save("all.txt", "apo")
+    wanted = expected(kind, noise(200, 2))
+    assert run_apo("all.txt", noise(200, 2))[:, : wanted.shape[1]] == pytest.approx(wanted, abs=1e-7)
+
+
+def test_a_crossover_in_equalizer_apo_is_silent_where_its_taps_would_be_skipped():
+    bank("ways").save("all.txt", "apo")
+    assert np.abs(run_apo("all.txt", noise(200, 2), rate=44100)).max() < 1e-9
+    Path("all-taps.wav").unlink()
+    assert not run_apo("all.txt", noise(200, 2)).any()
+
+
+@pytest.mark.parametrize("size", [{"numtaps": 256}, {"biquads": 2}])
+def test_equalisers_share_one_cut_for_their_headroom(size):
+    f = np.geomspace(20, 20000, 200)
+    dips = (pw.Response(f, 1 - depth * np.exp(-4 * np.log(f / 2000) ** 2)) for depth in (0.4, 0.1))
+    left, right = (pw.equalize(dip, (300, 12000), fs=FS, **size) for dip in dips)
+    peak = 20 * np.log10(np.abs(left.response(f)).max())
+    for result in (left, pw.Bank({"right": right, "left": left})):
+        result.save("eq.txt", "apo")
+        result.save("eq.yml")
+        config = yaml.safe_load(Path("eq.yml").read_text())
+        cuts = {config["filters"][step["names"][0]]["parameters"]["gain"] for step in config["pipeline"]}
+        (cut,) = cuts | {float(re.match(r"Preamp: (\S+) dB\n", Path("eq.txt").read_text())[1])}
+        lacks = left.details.get("gain_db", 0) if result is left else 0  # Listed sections have no overall gain.
+        assert -0.11 < peak - lacks + cut <= 0
 
 
 @pytest.mark.parametrize("bits", [None, 16])

@@ -62,9 +62,25 @@ def test_more_taps_do_not_bring_needless_latency(speaker):
     assert pw.equalize(speaker, (1000, 16000), fs=48000, numtaps=4096).latency < 500
 
 
-def test_a_flat_response_gets_a_wire():
-    design = pw.equalize(pw.Response([10, 24000], [2j, 2j]), BAND, fs=48000, numtaps=64)
-    np.testing.assert_allclose(design.b, np.eye(1, 64)[0], atol=1e-9)
+@pytest.mark.parametrize(
+    ("gain", "options", "tap"), [(-2, {}, 31), (2j, {"phase_offset": "free", "latency": "lowest"}, 0)]
+)
+def test_a_flat_response_gets_a_wire(gain, options, tap):
+    design = pw.equalize(pw.Response([10, 24000], [gain + 0j] * 2), BAND, fs=48000, numtaps=64, **options)
+    np.testing.assert_allclose(design.b, np.eye(64)[tap], atol=1e-9)
+
+
+def test_loudspeakers_that_are_equalised_apart_add_in_phase(design, speaker, judge):
+    s = 1j * speaker.f / 180
+    other = pw.Response(speaker.f, speaker.h * (s**2 + 0.8 * s + 1) / (s**2 + 0.5 * s + 1))
+    second = pw.equalize(other, BAND, **AUDIO)
+    assert second.latency == design.latency == 960  # Two periods of 100 Hz.
+    assert np.abs(np.angle(judge(second, other, BAND).total / judge(design, speaker, BAND).total, deg=True)).max() < 3
+
+
+def test_the_latency_in_audio_keeps_to_its_ceiling_and_can_be_searched(design, speaker):
+    assert pw.equalize(speaker, BAND, **AUDIO, max_latency="10 ms").latency == 480
+    assert pw.equalize(speaker, BAND, **AUDIO, latency="lowest").latency < design.latency
 
 
 @pytest.mark.parametrize("band", [(0, 24000), (0, 12000), (3000, 24000)])

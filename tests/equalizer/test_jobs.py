@@ -64,6 +64,7 @@ def test_a_loudspeaker_follows_a_house_curve(script, examples, judge, correct):
         target=examples / "house-curve.txt",
         calibration=examples / "microphone.txt",
         correct=correct,
+        latency="lowest",
     )
     # Judged on the model itself, without the microphone.
     result = judge(design, pw.Response(model.AUDIO, model.loudspeaker(model.AUDIO)), band)
@@ -75,7 +76,9 @@ def test_a_loudspeaker_follows_a_house_curve(script, examples, judge, correct):
         assert np.ptp(result.bend) < 4  # Mostly the microphone's phase, which its file leaves to be inferred.
 
 
-@pytest.mark.parametrize(("size", "left"), [({"numtaps": 1024}, 2.5), ({"order": 8}, 8)])
+@pytest.mark.parametrize(
+    ("size", "left"), [({"numtaps": 1024}, 2.5), ({"order": 8, "phase_offset": "free"}, 8), ({"order": 12}, 8)]
+)
 def test_a_crossover_loses_its_excess_phase(examples, judge, size, left):
     band, measured = (100, 4000), pw.read_response(examples / "crossover.frd")
     design = pw.equalize(measured, band, fs=48000, correct="excess-phase", **size)

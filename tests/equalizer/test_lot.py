@@ -30,16 +30,25 @@ def use(design, response):
     return max(np.ptp(20 * np.log10(np.abs(h))) / 2 / 0.1, np.degrees(off))
 
 
-def test_the_average_is_met_but_not_in_silence():
+def test_an_average_that_some_units_miss_is_not_met():
     with pytest.warns(pw.DesignWarning, match="missed by 2 of the 10 measurements.*worst-case"):
         design = pw.equalize(LOT, **JOB, **TOLERANCES)
-    assert design.met
+    assert design.error < 1
+    assert not design.met
     assert "all met" not in str(design)
     assert "MISSED by 2 of the 10" in str(design)
     rows = design.details["measurements"]
     assert [row["error"] for row in rows] == pytest.approx([use(design, one) for one in LOT], rel=0.01)
     assert [row["met"] for row in rows] == [True] * 8 + [False] * 2
-    assert "10 measurements, before rounding" in str(design.quantize(14))
+    rounded = design.quantize(14)
+    assert not rounded.met
+    assert "10 measurements, before rounding" in str(rounded)
+
+
+def test_a_search_of_the_length_serves_every_unit():
+    design = pw.equalize(LOT, **JOB | {"numtaps": "auto"}, **TOLERANCES)
+    assert design.met
+    assert max(use(design, one) for one in LOT) <= 1.01
 
 
 def test_the_worst_case_serves_all_and_is_near_the_spreads_own_floor(tmp_path):

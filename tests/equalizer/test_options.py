@@ -52,7 +52,7 @@ def test_correcting_the_phase_keeps_the_gain(speaker, judge):
 def test_a_latency_is_kept(speaker, judge, latency, samples):
     design = pw.equalize(speaker, BAND, **AUDIO, latency=latency)
     assert design.latency == samples
-    assert np.abs(design.b).argmax() == pytest.approx(samples, abs=3)
+    assert np.abs(np.fft.irfft(np.fft.rfft(design.b), 4096)).argmax() / 4 == pytest.approx(samples, abs=1)
     assert np.ptp(judge(design, speaker, BAND).gain) < 0.3
 
 

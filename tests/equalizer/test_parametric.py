@@ -72,12 +72,12 @@ def test_limits_and_figures_hold_for_the_rounded_settings(seed, boost, max_q):
     )
     rows = rows_of(design)
     assert all((round(f, 1), round(q, 2), round(db, 1)) == (f, q, db) and q <= max_q for _, f, q, db in rows)
-    own = gain(rows, EVERYWHERE)
-    assert_allclose(20 * np.log10(abs(signal.sosfreqz(design.sos, EVERYWHERE, fs=FS)[1])), own, atol=1e-6)
+    own, overall = gain(rows, EVERYWHERE), design.details["gain_db"]
+    assert_allclose(20 * np.log10(abs(signal.sosfreqz(design.sos, EVERYWHERE, fs=FS)[1])), own + overall, atol=1e-6)
     assert design.met
     assert own.max() <= boost + 1e-6
-    assert -0.1 < max(own.max(), 0) + design.details["preamp_db"] <= 1e-6
-    reached = 10 ** ((np.interp(f := np.geomspace(*BAND, 3000), F, bumps(seed)) + gain(rows, f)) / 20)
+    assert -0.1 < max(own.max(), -overall) + design.details["preamp_db"] <= 1e-6
+    reached = 10 ** ((np.interp(f := np.geomspace(*BAND, 3000), F, bumps(seed)) + gain(rows, f) + overall) / 20)
     assert design.error == pytest.approx(
         abs(reached / np.interp(f, *np.transpose(design.spec.bands[0].gain)) - 1).max(), rel=0.01
     )
@@ -85,8 +85,8 @@ def test_limits_and_figures_hold_for_the_rounded_settings(seed, boost, max_q):
 
 def test_what_rounding_lifts_over_the_limit_is_stepped_down():
     loud = Biquad("peak", 1000, 1, 2.0), Biquad("peak", 1100, 1, 2.0), Biquad("low-shelf", 100, 1.5, -20.0)
-    settings, boost = _held_under(Parametric(loud, 0.0), FS, 1.0)
-    assert 0.9 < gain([tuple(vars(one).values()) for one in settings.filters], EVERYWHERE).max() <= boost <= 1
+    settings = _held_under(Parametric(loud, 0.0), FS, 1.0)
+    assert 0.9 < gain([tuple(vars(one).values()) for one in settings.filters], EVERYWHERE).max() <= 1
     assert settings.filters[2].gain_db == -20
 
 
@@ -109,7 +109,15 @@ def test_a_reference_is_matched_in_level_too(tmp_path):
     assert design.details["preamp_db"] == pytest.approx(-7.3, abs=0.05)
     assert_allclose(20 * np.log10(abs(design.response(F))), gain(KNOWN[1:3]) - 7.3, atol=0.1)
     design.save(tmp_path / "eq.txt", "apo")
-    assert f"\nPreamp: {design.details['preamp_db']} dB\n" in (tmp_path / "eq.txt").read_text()
+    assert (tmp_path / "eq.txt").read_text().startswith(f"Preamp: {design.details['preamp_db']} dB\n")
+
+
+@pytest.mark.parametrize("shelf", [-8, 8])
+def test_the_median_level_is_kept_so_that_a_pair_stays_in_balance(shelf):
+    measured = gain([("low-shelf", 300, 0.7, shelf), ("high-shelf", 2000, 0.7, -shelf / 2)])
+    design = equalized(measured, biquads=3, max_boost="12 dB")
+    after = measured + 20 * np.log10(abs(design.response(F)))
+    assert np.median(after[INSIDE]) == pytest.approx(np.median(measured[INSIDE]), abs=0.05)
 
 
 def test_several_measurements_are_averaged():
@@ -156,7 +164,7 @@ def test_large_gains_that_cancel_are_given_up_for_a_little_error():
     def wanted(f):
         return 0.5 * np.sin(25 * np.log(f)) + gain([("peak", 1000, 1.0, -18), ("peak", 1000, 1.3, 17)], f)
 
-    fit = Fit.of(Brief(Span(*BAND, FS, None, True), wanted, 20.0, 6.0, "free", False, False), 8)
+    fit = Fit.of(Brief(Span(*BAND, FS, None, True), wanted, 20.0, 6.0, "free", False, False, Parametric(())), 8)
     place = np.log(np.tan(np.pi * 1000 / FS))
     exact = BiquadChain(np.zeros(2, int), np.array([[place, 0, -18], [place, np.log(1.3), 17]]), 0.0)
     modest = fit.refit(exact, 50, 1e-5)
@@ -166,7 +174,7 @@ def test_large_gains_that_cancel_are_given_up_for_a_little_error():
 
 @pytest.mark.parametrize("is_absolute", [False, True])
 def test_the_slopes_are_those_of_the_residuals(is_absolute):
-    fit = Fit.of(Brief(Span(*BAND, FS, None, True), np.log, 2.0, 6.0, "loose", True, is_absolute), 1)
+    fit = Fit.of(Brief(Span(*BAND, FS, None, True), np.log, 2.0, 6.0, "loose", True, is_absolute, Parametric(())), 1)
     x = np.array([-3, 0.5, 5, -5, -0.2, -7, -1, 0.1, 4, 0.5])
     residuals = _Residuals(fit, BiquadChain(np.arange(3), x[:-1].reshape(3, 3), x[-1]))
 
@@ -180,7 +188,7 @@ def test_the_slopes_are_those_of_the_residuals(is_absolute):
 
 def test_a_flat_measurement_needs_none(tmp_path):
     design = equalized(F * 0, biquads=3)
-    assert design.details == {"filters": [], "preamp_db": 0}
+    assert design.details == {"filters": [], "gain_db": 0, "preamp_db": 0}
     assert design.apply([1.0, 2.0]).tolist() == [1, 2]
     for format in ("apo", "camilladsp", "rew", "minidsp", "json"):
         design.save(tmp_path / "eq", format)
@@ -248,7 +256,8 @@ def test_a_player_makes_the_same_filter_of_the_settings(known, tmp_path, program
     else:
         graph = ",".join(f"{names[shape]}=f={f}:t=q:w={q}:g={db}:r=f64" for shape, f, q, db in rows_of(known))
         run_program("ffmpeg", "-i", "in.wav", "-af", graph, "-c:a", "pcm_f32le", "out.wav", cwd=tmp_path)
-    assert_allclose(soundfile.read(tmp_path / "out.wav")[0], known.apply(x.astype(float)), atol=1e-6)
+    overall = 10 ** (known.details["gain_db"] / 20)
+    assert_allclose(overall * soundfile.read(tmp_path / "out.wav")[0], known.apply(x.astype(float)), atol=1e-6)
 
 
 def edited(design, folder, change):

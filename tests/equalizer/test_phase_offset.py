@@ -2,14 +2,38 @@ import re
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import phasewright as pw
 
 SPEAKER = {"band": (200, 16000), "fs": 48000, "numtaps": 1024}
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("low", [50, 200, 1000])
+def test_a_pulse_keeps_its_shape_and_its_polarity(judge, sign, low):
+    """The bass leads, and two crossovers lag, so the angle that is easiest to reach says nothing of the polarity."""
+    f = np.geomspace(20, 23000, 800)
+    sos = [*signal.butter(4, 45, "highpass", fs=48000, output="sos")]
+    sos += [[*a[::-1], *a] for a in (signal.butter(2, corner, fs=48000)[1] for corner in (400, 2500))]
+    speaker = pw.Response(f, sign * signal.sosfreqz(sos, f, fs=48000)[1])
+    design = pw.equalize(speaker, (low, 16000), fs=48000, numtaps=4096)
+    turned = np.exp(1j * np.radians(judge(design, speaker, (low, 16000)).phase))
+    assert np.abs(turned - sign).max() < 0.03
+
+
+def test_a_target_of_the_same_polarity_inverts_nothing(speaker):
+    design = pw.equalize(-1 * speaker, **SPEAKER, target=-2 * speaker)
+    assert design.b[round(design.latency)] == pytest.approx(1, abs=0.05)
+
+
+def test_the_offset_is_free_where_only_the_delay_has_a_tolerance(examples):
+    design = pw.equalize(examples / "crossover.frd", (100, 2000), fs=48000, order=6, delay_tolerance="1 ms")
+    assert re.search("phase_offset .* auto: free", str(design))
+
+
 def test_a_free_offset_is_reported(speaker, judge):
-    design = pw.equalize(speaker, **SPEAKER)
+    design = pw.equalize(speaker, **SPEAKER, phase_offset="free")
     reported = float(re.search(r"phase_offset +(\S+) deg .*shape of a pulse", str(design))[1])
     assert judge(design, speaker, SPEAKER["band"]).phase == pytest.approx(reported, abs=1)
 

@@ -154,14 +154,6 @@ def test_latency_that_is_only_silence_names_max_latency(speaker):
     assert np.abs(design.b).argmax() == design.latency == 96
 
 
-def test_a_high_pass_target_warns_that_it_protects_no_driver(speaker):
-    job = {"band": (1000, 16000), "fs": FS, "numtaps": 512, "correct": "gain"}
-    with pytest.warns(pw.DesignWarning, match="can burn a driver.*use align"):
-        design = pw.equalize(speaker, **job, target=[(20, "-100 dB"), (2000, "0 dB"), (20000, "0 dB")])
-    assert abs(design.response(100)) > 0.9
-    pw.equalize(speaker, **job, target=[(20, "-10 dB"), (2000, "0 dB"), (20000, "0 dB")])
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

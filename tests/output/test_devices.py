@@ -110,11 +110,29 @@ def test_what_cannot_fit_the_device_is_refused(values, bits, format, words):
 
 @pytest.mark.parametrize(("count", "padded", "factor"), [(31, 32, 1), (64, 64, 1), (65, 80, 2)])
 def test_ftr_keeps_the_drivers_rules(count, padded, factor):
-    quietly(pw.analyze(noise(count), RADIO).save, "f.ftr")
+    taps = noise(count) / 2
+    quietly(pw.analyze(taps, RADIO).save, "f.ftr")
     tx, rx, *rows = [line for line in Path("f.ftr").read_text().splitlines() if line[0] != "#"]
-    assert (tx, rx) == (f"TX 3 GAIN 0 INT {factor}", f"RX 3 GAIN 0 DEC {factor}")
-    words = np.pad(np.rint(noise(count) * 32768), (0, padded - count)).astype(int)
+    assert (tx, rx) == (f"TX 3 GAIN 0 INT {factor}", f"RX 3 GAIN {-6 * factor} DEC {factor}")  # Unity gain each way.
+    words = np.pad(factor * np.rint(taps * 32768), (0, padded - count)).astype(int)
     assert rows == [f"{word},{word}" for word in words]
+    Path("spec.toml").write_text("[[band]]\nedges = [0, 0.1]\n")
+    quietly(main, ["analyze", "f.ftr", "spec.toml", "-o", "back.json"])
+    assert pw.load("back.json").b[:count] == pytest.approx(taps, abs=2**-16)
+
+
+def test_ftr_says_when_the_transmitters_gain_cannot_be_made_up():
+    with pytest.warns(pw.DesignWarning) as caught:
+        pw.analyze(0.9 * np.eye(80)[3], RADIO).save("f.ftr")
+    assert any("transmit 6 dB low" in str(one.message) for one in caught)
+    assert "RX 3 GAIN -6 DEC 2" in Path("f.ftr").read_text()
+
+
+@pytest.mark.parametrize("names", [("x" * 60 + "_48k", "x" * 60 + "_96k"), ("левый", "правый")])
+def test_two_headers_do_not_share_a_guard(names):
+    for name in names:
+        example("real").save(f"{name}.h")
+    assert len({re.search("#ifndef (.*)", Path(f"{name}.h").read_text())[1][:63] for name in names}) == 2
 
 
 def test_ftr_holds_the_very_integers_that_the_report_is_of(capsys):

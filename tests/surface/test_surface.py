@@ -31,7 +31,7 @@ DETAILS = {
     "pole_radius poles zeros": lambda: pw.iir(4, LOW_PASS),
     "rms_error ": lambda: pw.farrow(6, LOW_PASS, degree=1, method="least-squares"),
     "pole_radius": lambda: pw.allpass_pair(1, pw.Spec(pw.Band((0.4, 0.6), phase="90 deg"), delay=0)),
-    "filters preamp_db": lambda: pw.equalize(DROOP, (300, 3000), fs=8000, biquads=1),
+    "filters gain_db preamp_db": lambda: pw.equalize(DROOP, (300, 3000), fs=8000, biquads=1),
     "band channels seats sum": lambda: pw.align(
         {"left": DROOP, "right": DROOP}, (300, 3000), fs=8000, numtaps=16, correct="gain"
     ),

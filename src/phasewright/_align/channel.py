@@ -13,6 +13,7 @@ from phasewright._base.units import frequency_text, levels, sample_rate, time_te
 from phasewright._equalizer.inputs import Sources, own_rate
 from phasewright._equalizer.span import Bins, Span
 from phasewright._measurement import Interpolant, Response, flight_time
+from phasewright._spec import is_complex_plant
 
 SIXTH = 1 / 6  # Of an octave.
 _LEAST_TAPS = 16384  # The grid is at least this filter's, which holds seconds of a room.
@@ -55,6 +56,8 @@ def read_channels(sources: Mapping[str, Any], request: AlignRequest) -> SoundSys
         for (name, source), reader in zip(sources.items(), readers, strict=True):
             with located(name):
                 measured[name] = reader.measurements(source)
+                if any(map(is_complex_plant, measured[name])):
+                    raise SpecError("it is an I/Q response, and a bank has real taps. Give equalize a reference.")
         first = next(iter(measured.values()))[0]
         bins = Bins(Span.of(request.options.edges, _rate(measured, request), None, first), _grid_taps(request))
         channels, leads = [], _lead_ins(measured, passbands, bins, are_ways=bool(request.crossovers))

@@ -8,7 +8,7 @@ from phasewright._align.channel import Channel, SoundSystem, octave_points
 from phasewright._base.arrays import Reals
 from phasewright._base.errors import SpecError
 from phasewright._base.units import frequency_text
-from phasewright._equalizer.correction import NEPER
+from phasewright._equalizer.span import NEPER
 
 DEEPEST = 30 / NEPER  # A roll-off is undone only so far. Below that, noise and distortion take over.
 _USABLE = 15.0  # dB under a driver's strongest octave.

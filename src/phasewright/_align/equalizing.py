@@ -19,7 +19,7 @@ from phasewright._base.errors import located, quietly, warn
 from phasewright._base.progress import subtask
 from phasewright._design import record_of
 from phasewright._equalizer import equalize
-from phasewright._equalizer.result import UNPROTECTED
+from phasewright._equalizer.roll_off import FALLEN_AWAY
 from phasewright._equalizer.smoothing import rough_share
 from phasewright._measurement import Response
 from phasewright._record import Record
@@ -48,11 +48,10 @@ def equalized(system: SoundSystem, crossover: Crossover, request: AlignRequest) 
         if request.crossovers:
             band = _corrected_band(system, channel, crossover.gain(index) * (falls[index] > 0.1 - DEEPEST))
             keywords = _with_target(keywords, system, band, roll_offs[index])
+            if options.outside is None and not _falls_away(system, band):  # The driver's roll-off is left alone.
+                keywords["outside"] = "unity" if bins.span.is_audio else "auto"
             if index < count - 1 and options.max_pre_ringing:  # A low way's slow rise would pass for ringing.
                 keywords["max_pre_ringing"] = "auto"
-        if correct not in ("auto", "gain") and _offset_is_ours(request) and not _is_in_a_room(system, channel, band):
-            # A free one would differ between the channels. In a room the result is minimum phase, which has none.
-            keywords["phase_offset"] = 0
         with located(channel.name), subtask(channel.name), quietly() as doubts:
             return record_of(equalize(channel.source, band, **keywords)), doubts
 
@@ -69,8 +68,7 @@ def equalized(system: SoundSystem, crossover: Crossover, request: AlignRequest) 
             reasons = {"correct": "the same for every channel"} | record.display["reasons"]
             record = replace(record, display=record.display | {"reasons": reasons})
         for doubt in doubts:
-            if not (request.crossovers and doubt.startswith(UNPROTECTED)):  # The crossover comes later.
-                warn(f"{channel.name}: {doubt}")
+            warn(f"{channel.name}: {doubt}")
         results.append(Equalized(record, bins.response(np.array(record.values)), roll_offs[index]))
     return results
 
@@ -79,10 +77,11 @@ def _correction(record: Record) -> str:
     return str(record.request["equalize"]["correct"])
 
 
-def _offset_is_ours(request: AlignRequest) -> bool:
-    options = request.options
-    is_held = not options.tolerances or "phase_tolerance" in options.tolerances
-    return is_held and options.phase_offset is None and "reference" not in request.given and options.edges[0] > 0
+def _falls_away(system: SoundSystem, band: tuple[float, float]) -> bool:
+    """Whether the user's own target does so, beyond an edge that this way shares with the system."""
+    span, f, level = system.bins.span, system.bins.f, np.log(np.abs(system.target))
+    outer = ((f < span.low) & (band[0] <= span.low)) | ((f > span.high) & (band[1] >= span.high))
+    return bool(level[outer].min(initial=np.inf) < np.median(np.interp(span.even_points(256), f, level)) + FALLEN_AWAY)
 
 
 def _corrected_band(system: SoundSystem, channel: Channel, share: Reals) -> tuple[float, float]:
@@ -105,7 +104,7 @@ def _with_target(
 ) -> dict[str, Any]:
     """The user's target is in this one, so the options for reading that are dropped."""
     f, curve = system.bins.f, system.target * fall
-    points = np.union1d(octave_points(band[0] / 4, min(4 * band[1], f[-1]), 1000), band)
+    points = np.union1d(octave_points(max(band[0] / 16, f[1]), f[-1], 1500), band)
     log = np.interp(points, f, np.log(np.abs(curve)) + 1j * np.unwrap(np.angle(curve)))
     kept = {
         name: {role: one for role, one in value.items() if role != "target"} if isinstance(value, Mapping) else value

@@ -12,9 +12,8 @@ from phasewright._align.request import AlignRequest
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError
 from phasewright._base.units import delay_text
-from phasewright._equalizer.correction import NEPER
 from phasewright._equalizer.options import most_latency
-from phasewright._equalizer.span import Bins
+from phasewright._equalizer.span import NEPER, Bins
 
 _IN_RANGE = 3.0  # dB under its median. Where a channel's ends stay lower, they do not count for its level.
 _LEAD = 40  # Samples that a fractional delay needs ahead of it, to be exact up to 0.9 of fs/2.

@@ -18,7 +18,7 @@ from phasewright._analysis import gain_peaks, score_of
 from phasewright._base.errors import warn
 from phasewright._base.notes import Note
 from phasewright._base.units import decibels, frequency_text, levels, time_text
-from phasewright._equalizer.correction import NEPER
+from phasewright._equalizer.span import NEPER
 from phasewright._record import BankRecord, Record
 from phasewright._transfer import Cascade
 
@@ -72,10 +72,7 @@ def bank_record(system: SoundSystem, crossover: Crossover, matches: Matches, req
 
 
 def _settings(match: Match, earliest: float) -> dict[str, float]:
-    """An equaliser that corrects the phase may have inverted its channel already. That shows at DC."""
-    own = np.array(match.equalized.record.values)
-    polarity = match.polarity * (-1 if own.sum() < 0 else 1)
-    return {"level_db": decibels(match.level), "delay": match.latency - earliest, "polarity": polarity}
+    return {"level_db": decibels(match.level), "delay": match.latency - earliest, "polarity": match.polarity}
 
 
 def _own_notes(records: dict[str, Record]) -> Iterator[Note]:

@@ -10,14 +10,14 @@ from phasewright._align.matching import Match
 from phasewright._analysis import score
 from phasewright._base.arrays import Reals
 from phasewright._base.units import levels
-from phasewright._equalizer.span import Bins
+from phasewright._equalizer.roll_off import STOP_BAND, stop_band
+from phasewright._equalizer.span import NEPER, Bins
 from phasewright._equalizer.statement import curve_of
 from phasewright._record import Record
 from phasewright._spec import Band, Coefficients, Spec, goal_of
 
 _TAPERED = 0.1  # Of the taps on each side of the peak.
 SCORED = 0.25  # A way is scored where it has this share of the sum, which is -12 dB.
-_BLOCKED, _BLOCKS_TO = -40.0, -30.0  # dB. Where an ideal high-pass is under the first, the taps must keep the second.
 _STILL_TRUE = "logarithmic", "smooth_phase", "room", "windowed"  # Of the equaliser's display.
 
 
@@ -34,7 +34,7 @@ def channel_record(bins: Bins, match: Match, share: Reals, taps: Reals) -> Recor
     old = match.equalized.record
     assert old.spec is not None
     delay, coefficients = old.delay + match.delay, Coefficients.of_taps(taps)
-    bands = [_main_band(bins, match, share), *_blocked_band(bins, match, share), old.spec.bands[-1]]
+    bands = [_main_band(bins, match, share), *_blocked_band(bins, match), old.spec.bands[-1]]
     spec = Spec(bands, fs=old.fs, delay=delay, max_gain=math.inf, plant=old.spec.plant, plants=old.spec.plants)
     measured = score(coefficients.system, goal_of(spec), delay)
     settings = {key: value for key, value in old.request["equalize"].items() if key not in ("level_db", "phase_offset")}
@@ -51,12 +51,10 @@ def channel_record(bins: Bins, match: Match, share: Reals, taps: Reals) -> Recor
         error=measured.error,
         lower_bound=None,
         status="stopped" if old.status == "stopped" else "local",
-        met=measured.met,
+        met=measured.met and all(row.get("met", True) for row in old.details.get("measurements", ())),
         details={},  # These, and the curves of `display`, were measured with the equaliser's own taps.
         display={key: old.display[key] for key in _STILL_TRUE if key in old.display} | {"reasons": reasons},
-        notes=tuple(
-            note for note in old.notes if note.topic != "proof" and (note.topic != "bands" or share.min() == 1)
-        ),
+        notes=tuple(note for note in old.notes if note.topic != "proof"),
         objective=None,
     )
 
@@ -83,10 +81,9 @@ def _main_band(bins: Bins, match: Match, share: Reals) -> Band:
     return replace(band, **changes)
 
 
-def _blocked_band(bins: Bins, match: Match, share: Reals) -> list[Band]:
+def _blocked_band(bins: Bins, match: Match) -> list[Band]:
     """A hard limit on the bass that a high-pass lets through. Exports and rounding are then held to it too."""
-    passed = np.flatnonzero(levels(match.ideal) > _BLOCKED)
-    if share[0] > 0 or not passed.size or passed[0] < 2:
+    passed = np.flatnonzero(levels(match.ideal) > NEPER * STOP_BAND)
+    if not passed.size or passed[0] < 2:
         return []
-    edges = 0.0, float(f"{bins.f[passed[0] - 1]:.2g}")
-    return [Band(edges, gain=0, tolerance=f"{_BLOCKS_TO:g} dB", hard=True, use_plant=False)]
+    return [stop_band(0.0, float(f"{bins.f[passed[0] - 1]:.2g}"))]

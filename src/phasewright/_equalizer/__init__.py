@@ -11,6 +11,7 @@ from phasewright._equalizer.inputs import Sources, own_rate
 from phasewright._equalizer.measurements import Measurements
 from phasewright._equalizer.options import read_options
 from phasewright._equalizer.span import Span, check_band
+from phasewright._spec import is_complex_plant
 
 
 def equalize(
@@ -68,23 +69,25 @@ def equalize(
         "both", "gain" (minimum phase, so no latency and no pre-ringing), "phase" or "excess-phase".
         "auto" corrects the phase too, unless it is unknown or rough.
     combine
-        Of several measurements, "average" or "worst-case": which the filter serves, and `error` and `met` speak of.
-        Either way the report gives each one's result.
+        Of several measurements, "average" or "worst-case": which the filter serves, and `error` speaks of. Either
+        way `met` needs each to meet the tolerances, and a size of "auto" takes the worst case if only that does.
     target
         A curve to follow in place of a flat one: a path, a `Response`, or rows such as ``(100, "3 dB")``.
-        Its level is relative.
+        Its level is relative. One that falls by 20 dB or more, as a crossover does, is followed past the band.
     reference
         A response to match absolutely, in level, phase and flight time.
     calibration
         A response to divide out of the measurement, such as the microphone's.
     latency
-        The filter's own delay: samples, or a time such as "1 ms". "auto" is the lowest whose error is
-        near the best; with a `reference` it is the middle tap, so that all channels share it.
+        The filter's own delay: samples, or a time such as "1 ms". "lowest" is the lowest whose error is near the
+        best. "auto" is that too, but in audio it follows from the band and the length alone, and with a `reference`
+        it is the middle tap, so that all channels share it.
     max_latency
         A ceiling for the automatic `latency`.
     phase_offset
-        The constant phase that is left in the band: radians, or text such as "180 deg". 0 keeps the shape
-        of a pulse. "auto" takes the one that is easiest to reach.
+        The constant phase that is left in the band: radians, or text such as "180 deg". "free" takes the one that is
+        easiest to reach. "auto" keeps the shape and the polarity of a pulse; for complex taps, and where only the
+        delay has a tolerance, it is "free".
     max_boost
         A hard limit on the filter's gain at every frequency, in decibels.
     smoothing
@@ -96,7 +99,8 @@ def equalize(
         The most that any corrected measurement may ring more than 5 ms ahead of its direct sound, such as "-60 dB".
         "auto" is that in a room, and no limit elsewhere.
     outside
-        The gain outside the band: "unity" fades to 0 dB, and "free" only keeps to `max_boost`.
+        The gain outside the band: "unity" fades to 0 dB, and "free" only keeps to `max_boost`. Neither
+        follows a target there.
     gain_tolerance, phase_tolerance, delay_tolerance
         As in `Band`.
     method
@@ -137,7 +141,10 @@ def equalize(
     rate = own_rate(responses) if fs is None else sample_rate(fs)
     if fs is None:
         choices.note("fs", rate, "that of the impulse response")
-    span = Span.of(options.edges, rate, options.center, responses[0])
+    center = options.center
+    if center is None and numtaps is not None and is_complex_plant(responses[0]):
+        center = 0.0
+    span = Span.of(options.edges, rate, center, responses[0])
     divisor = None if calibration is None else sources.covering("calibration", calibration)
     aim = None if target is None else sources.target(target, span)
     if reference is not None:

@@ -2,8 +2,9 @@
 
 import copy
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
+from phasewright._base.arrays import Reals
 from phasewright._base.threads import one_blas_pool
 from phasewright._design import Design
 from phasewright._equalizer.allpass import allpass_equalizer
@@ -28,22 +29,49 @@ def equalizer_for(
     measurements: Measurements, aim: Response | None, options: Options, sources: Sources, choices: Choices
 ) -> Design:
     """`aim` is a reference if `sources` names one, and else a target."""
+    is_absolute = "reference" in sources.names
     with one_blas_pool():
-        task = choose_task(measurements, aim, "reference" in sources.names, options, choices)
-        units, errors = None, None
-        if len(measurements.raw) > 1 and (options.is_worst_case or options.tolerances or task.is_absolute):
-            units = Units.of(measurements.units(choices.octaves), task, options)
-        if units and options.is_worst_case:
-            choices.note("combine", "worst-case", None)
-            task = (units := units.centred()).as_task()
-        task = with_room_to_boost(task, choices)
-        limit = choose_limit(task, measurements, options, choices)
-        attempt, task = _limited(task, limit, options, choices)
-        if units and options.is_worst_case:
-            attempt, task, units = _alternated(attempt, task, units, limit, options, choices)
-        if units:
-            errors = (units if options.is_worst_case else units.suited_to(attempt)).errors(attempt, options)
+        found = _served(measurements, aim, is_absolute, options, copy.deepcopy(choices))
+        if not options.is_worst_case and options.size is None and found.one_misses:
+            # The least size that serves the average leaves no room for the spread.
+            choices.note("combine", "worst-case", "a filter for the average misses a tolerance")
+            other = _served(measurements, aim, is_absolute, replace(options, is_worst_case=True), choices)
+            found = found if other.one_misses else other
+        attempt, task, limit, errors, options, choices = found
         return as_equalizer(attempt, task, measurements, limit, errors, options, sources, choices)
+
+
+class _Served(NamedTuple):
+    attempt: Attempt
+    task: Task
+    limit: Limit | None
+    errors: Reals | None  # Of each measurement.
+    options: Options
+    choices: Choices
+
+    @property
+    def one_misses(self) -> bool:
+        return self.errors is not None and bool(self.errors.max() > 1)
+
+
+def _served(
+    measurements: Measurements, aim: Response | None, is_absolute: bool, options: Options, choices: Choices
+) -> _Served:
+    task = choose_task(measurements, aim, is_absolute, options, choices)
+    units, errors = None, None
+    if len(measurements.raw) > 1 and (options.is_worst_case or options.tolerances or task.is_absolute):
+        units = Units.of(measurements.units(choices.octaves), task, options)
+    if units and options.is_worst_case:
+        choices.note("combine", "worst-case", None)
+        task = (units := units.centred()).as_task()
+    task = with_room_to_boost(task, choices)
+    limit = choose_limit(task, measurements, options, choices)
+    attempt, task = _limited(task, limit, options, choices)
+    if units and options.is_worst_case:
+        attempt, task, units = _alternated(attempt, task, units, limit, options, choices)
+    if units:
+        errors = (units if options.is_worst_case else units.suited_to(attempt)).errors(attempt, options)
+    return _Served(attempt, task, limit, errors, options, choices)
 
 
 def _designed(task: Task, options: Options, choices: Choices) -> Attempt:

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from phasewright._base.errors import SpecError
-from phasewright._equalizer.correction import HEADROOM, NEPER, Correction, Task, Trace
+from phasewright._equalizer.correction import HEADROOM, Correction, Task, Trace
 from phasewright._equalizer.measurements import Measurements
 from phasewright._equalizer.options import Options, latency_in_samples, most_latency
 from phasewright._equalizer.ringing import SAFE, Limit
+from phasewright._equalizer.roll_off import roll_offs
 from phasewright._equalizer.seat import Seat
 from phasewright._equalizer.shared import DIRECT, shared_phase
 from phasewright._equalizer.smoothing import rough_share, smoothed
-from phasewright._equalizer.span import Span
+from phasewright._equalizer.span import NEPER
 from phasewright._equalizer.window import Window, windowed
 from phasewright._measurement import Response, minimum_phase
 
@@ -82,13 +83,24 @@ def choose_task(
         raise SpecError('the target is a gain, but only the phase is corrected. Drop it, or use correct = "both".')
     task = replace(task, correct=correct)
     _check_offset_at_dc(task)
+    if curve is not None and not is_absolute and task.corrects_gain and options.outside is None:
+        task = replace(task, roll_offs=roll_offs(span, curve.level, curve.response.f[[0, -1]], task.plant.level))
     if options.window is not None:
         choices.note("window", str(options.window or "none"), None)
     if choices.is_room and correct != "gain" and options.window is not False and not options.holds_phase:
         task = _with_shared_phase(task, measurements, aim, options.window or DIRECT)
         if options.window is None:
             choices.note("window", str(DIRECT), "for the phase alone, as seats share only their direct sound")
-    return task
+    return _with_phase_offset(task, options)
+
+
+def _with_phase_offset(task: Task, options: Options) -> Task:
+    """Any offset but 0 or 180 degrees changes the shape of a pulse. Of those two, the filter takes no polarity."""
+    is_delay_alone = options.holds_phase and "phase_tolerance" not in options.tolerances
+    if not task.offset_is_free or not task.span.is_real or options.frees_phase_offset or is_delay_alone:
+        return task
+    aim_is_inverted = task.aim is not None and task.aim.is_inverted
+    return replace(task, phase_offset=0.0 if task.plant.is_inverted == aim_is_inverted else np.pi)
 
 
 def _with_shared_phase(task: Task, measurements: Measurements, aim: Response | None, window: Window) -> Task:
@@ -118,10 +130,12 @@ def choose_limit(task: Task, measurements: Measurements, options: Options, choic
     return limit
 
 
-def choose_outside(span: Span, options: Options, choices: Choices) -> str:
+def choose_outside(task: Task, options: Options, choices: Choices) -> str:
     if options.outside:
         outside, reason = options.outside, None
-    elif span.is_audio:
+    elif task.roll_offs:
+        outside, reason = "unity" if task.span.is_audio else "loose", where_followed(task)
+    elif task.span.is_audio:
         outside, reason = "unity", "audio outside the band should pass unchanged"
     elif options.tolerances:
         outside, reason = "free", "it meets tolerances with the fewest taps"
@@ -129,6 +143,11 @@ def choose_outside(span: Span, options: Options, choices: Choices) -> str:
         outside, reason = "loose", "it costs few taps, and cuts nothing away"
     choices.note("outside", outside, reason)
     return outside
+
+
+def where_followed(task: Task) -> str:
+    sides = " and ".join("above" if side.is_above else "below" for side in task.roll_offs)
+    return f"but {sides} the band it follows the target, which falls away"
 
 
 def _check_offset_at_dc(task: Task) -> None:

@@ -6,17 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
+from phasewright._base.arrays import Complexes, Flags, Reals
+from phasewright._equalizer.roll_off import STOP_BAND, RollOff
 from phasewright._equalizer.seat import MASKED
 from phasewright._equalizer.shared import AddedPhase
-from phasewright._equalizer.span import Bins, Span
+from phasewright._equalizer.span import NEPER, Bins, Span
 from phasewright._measurement import Interpolant, Response, flight_time, minimum_phase
 
-NEPER = 20 / np.log(10)  # In decibels.
 HEADROOM = 0.05 / NEPER  # Kept below max_boost, for the fit's ripple.
 _KNEE = 0.25 / NEPER  # A corner at the limit would ring.
 _DEEPEST_CUT = 80 / NEPER  # Keeps the weights, which go as its square, within the solver's reach.
 _OVERRUN = 1.5 / NEPER  # How far the gain may go on past its value at the band's edge.
+_CELLS_TO_TURN = 8  # Each fs / numtaps wide: the room in which taps can turn the phase by 90 degrees.
+_POLARITY_STEPS, _POINTS_A_STEP = 24, 16
+_POLARITY_RANGE = 20 / NEPER  # Farther under the band's level, a phase may be noise.
+_NEARLY_REAL = math.cos(math.radians(30))
 
 
 class Trace:
@@ -38,6 +42,26 @@ class Trace:
     def minimum(self) -> "Trace":
         return Trace(minimum_phase(self.response), self._span)
 
+    @cached_property
+    def is_inverted(self) -> bool:
+        """Whether the excess phase starts from 180 degrees at DC, and not from 0.
+
+        Its tangents meet DC there, wherever they are taken below the crossovers and above the lowest points, whose
+        minimum phase is extrapolated. So the lowest frequencies at which they hold steady decide.
+        """
+        span = self._span
+        if not self.response.has_phase:
+            return False
+        first = max(self.response.f[0], span.lowest / 32)
+        f = np.geomspace(first, span.high, _POLARITY_STEPS * _POINTS_A_STEP)
+        excess = self.phase(f) - self.minimum.phase(f)
+        is_loud = self.level(f) > np.median(self.level(span.even_points(256))) - _POLARITY_RANGE
+        f, excess, loud_share = (one.reshape(_POLARITY_STEPS, -1).mean(axis=1) for one in (f, excess, is_loud))
+        at_dc = excess[:-2] - f[:-2] * (excess[2:] - excess[:-2]) / (f[2:] - f[:-2])
+        votes = np.lib.stride_tricks.sliding_window_view(np.cos(at_dc) * (loud_share[:-2] > 0.5), 3)
+        steadiness = np.maximum(votes.min(axis=1), -votes.max(axis=1))
+        return bool(votes[steadiness.clip(max=_NEARLY_REAL).argmax()].sum() < 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -54,6 +78,7 @@ class Task:
     added: AddedPhase | None = None  # If given, the filter adds this phase, whatever that of the plant.
     units: list[Response] | None = None  # If given, the error is that of the worst of these, not of the plant.
     phase_from: float | None = None  # In Hz. Below it, `added` is given up.
+    roll_offs: tuple[RollOff, ...] = ()  # The sides on which the aim is followed past the band.
 
     @property
     def corrects_gain(self) -> bool:
@@ -100,7 +125,7 @@ class Correction:
         self.task, self.bins, self.phase_from = task, Bins(task.span, numtaps), phase_from
         bins, plant = self.bins, task.plant
         f, w = bins.f[bins.band], bins.w[bins.band]
-        self.level = self._faded(self._limited(task.needed_level(bins.f)))
+        self.level, self.is_rolling_off = ideal_level(task, bins)
         self._minimum_phase = bins.minimum_phase(self.level)
         gain_corrected = plant.phase(f) + self._minimum_phase[bins.band]
         if task.correct == "gain" or task.added:
@@ -119,15 +144,27 @@ class Correction:
         is_given_up = phase_from is not None and phase_from >= task.span.high
         first = int(np.searchsorted(f, phase_from)) if phase_from and not is_given_up else 0
         slope = (self.excess[-1] - self.excess[first]) / (w[-1] - w[first])
+        if task.phase_offset is not None and task.span.is_audio:
+            # The edges must be turned anyway. A fit over the band gives loudspeakers that are alike the same delay.
+            slope = np.polyfit(w[first:], self.excess[first:], 1)[0]
         offset = self.excess[first] - slope * w[first]
         if task.phase_offset is not None:  # The filter then turns the whole band, and `at` leads that back outside it.
             offset -= float(np.angle(np.exp(1j * (offset + task.phase_offset))))
+            if task.span.is_real and (task.span.fs / 2 - task.span.high) * numtaps < _CELLS_TO_TURN * task.span.fs:
+                # The response is real at fs/2, and there is no room to lead it there. A part of a sample does that.
+                turn = self.excess[-1] - offset - slope * w[-1]
+                slope += (turn - np.pi * round(turn / np.pi)) / w[-1]
         if is_given_up:
             self.excess[:], slope = 0, 0.0
         else:
             self.excess -= offset + slope * w
             self.excess[:first] *= _fall(np.log2(f[first] / np.maximum(f[:first], f[first] / 2)))
         self.wanted_phase, self.flight, self.offset = self.wanted_phase - offset, plant.flight + slope, -float(offset)
+
+    @property
+    def is_stopped(self) -> Flags:
+        """The bins at which a roll-off has become a stop band."""
+        return self.is_rolling_off & (self.level < STOP_BAND)
 
     @property
     def lead(self) -> float:
@@ -145,26 +182,6 @@ class Correction:
         whole = math.ceil((phase[0] - phase[-1]) / (w[-1] - w[0]) - 0.499)
         return np.exp(self.level + 1j * (self._minimum_phase + self._bridged(phase + whole * w) - whole * self.bins.w))
 
-    def _limited(self, level: Reals) -> Reals:
-        if not self.task.corrects_gain:
-            return level
-        ceiling = self.task.max_boost - HEADROOM
-        if level[self.bins.band].max() <= ceiling:
-            return level.clip(-_DEEPEST_CUT, ceiling)
-        into_knee = (level - ceiling + _KNEE).clip(0, 2 * _KNEE)
-        return np.minimum(level.clip(-_DEEPEST_CUT), ceiling + _KNEE) - into_knee**2 / (4 * _KNEE)
-
-    def _faded(self, level: Reals) -> Reals:
-        """Beyond each edge the correction goes on a little, so that it has no corner there, and fades to 0 dB."""
-        bins, (first, last) = self.bins, level[self.bins.band][[0, -1]]
-        span = bins.span
-        is_above = (
-            bins.f > span.high if span.is_real else (bins.f - span.high) % span.fs < (span.low - bins.f) % span.fs
-        )
-        edge = np.where(is_above, last, first)
-        beyond = edge + _OVERRUN * np.tanh((level - edge) / _OVERRUN)
-        return np.where(bins.distance > 0, beyond * _fall(bins.distance), level)
-
     def _bridged(self, phase: Reals) -> Reals:
         """The band's phase, led smoothly across the rest of the axis to values that taps can have."""
         bins, w = self.bins, self.bins.w
@@ -178,6 +195,38 @@ class Correction:
             whole = phase[0] + step * _fall((w - high) % (2 * np.pi) / (2 * np.pi - (high - low)))
         whole[bins.band] = phase
         return whole
+
+
+def ideal_level(task: Task, bins: Bins) -> tuple[Reals, Flags]:
+    """Return the ideal filter's level on the bins, and those of them at which it follows the target past the band.
+
+    Elsewhere outside the band the correction goes on a little, so that it has no corner, and fades to 0 dB.
+    """
+    span, level = task.span, task.needed_level(bins.f)
+    if task.corrects_gain:
+        level = _under_max_boost(level, task.max_boost - HEADROOM, bins.band)
+    first, last = level[bins.band][[0, -1]]
+    edge = np.where(bins.is_above, last, first)
+    beyond = edge + _OVERRUN * np.tanh((level - edge) / _OVERRUN)
+    level = np.where(bins.distance > 0, beyond * _fall(bins.distance), level)
+    is_rolling_off = np.zeros(len(level), bool)
+    for side in task.roll_offs:
+        own = (bins.distance > 0) & (bins.is_above == side.is_above)
+        distance = (bins.f[own] - side.f[0]) * (1 if side.is_above else -1) % span.fs
+        fall, change = side.at(distance)
+        # A boost at the edge still fades out, where the target stays level for a while.
+        followed = np.minimum(edge[own] + change, level[own].clip(0) + fall / 2).clip(-_DEEPEST_CUT)
+        if not span.is_real and len(task.roll_offs) == 1:  # Round the circle, it must meet the other side's 0 dB.
+            followed *= _fall(4 * distance / distance.max(initial=1e-300) - 3)
+        level[own], is_rolling_off[own] = followed, True
+    return level, is_rolling_off
+
+
+def _under_max_boost(level: Reals, ceiling: float, band: slice) -> Reals:
+    if level[band].max() <= ceiling:
+        return level.clip(-_DEEPEST_CUT, ceiling)
+    into_knee = (level - ceiling + _KNEE).clip(0, 2 * _KNEE)
+    return np.minimum(level.clip(-_DEEPEST_CUT), ceiling + _KNEE) - into_knee**2 / (4 * _KNEE)
 
 
 def _fall(x: Reals) -> Reals:

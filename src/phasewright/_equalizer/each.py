@@ -8,10 +8,11 @@ import numpy as np
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.units import levels
 from phasewright._equalizer.attempt import Attempt
-from phasewright._equalizer.correction import NEPER, Task
+from phasewright._equalizer.correction import Task
 from phasewright._equalizer.measurements import Measurements
 from phasewright._equalizer.seat import MASKED, Seat
 from phasewright._equalizer.shared import excess_phase
+from phasewright._equalizer.span import NEPER
 from phasewright._measurement import Interpolant, Response, flight_time
 
 _FEWEST_POINTS = 1024  # A sparser sweep is interpolated.

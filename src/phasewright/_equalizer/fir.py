@@ -13,6 +13,8 @@ from phasewright._equalizer.choices import Choices, choose_outside
 from phasewright._equalizer.correction import Correction, Task
 from phasewright._equalizer.fit import Draft, Fitter
 from phasewright._equalizer.options import Options, latency_in_samples, most_latency
+from phasewright._equalizer.seat import MASKED
+from phasewright._equalizer.span import Span
 from phasewright._equalizer.statement import allowances, near_outside, objective_of, state
 from phasewright._methods.fir import minimax_outcome, minimax_trial
 from phasewright._methods.fir.candidate import Fir
@@ -26,12 +28,13 @@ _LONGEST_SEARCHED = 1 << 16  # It resolves 1 Hz in audio; a search past it would
 _SHORT = 48  # Up to this many taps, minimax searches for its own delay.
 # Where a filter's lead is bounded, its far tail has no say in the latency, which so many leads, or taps, can choose.
 _LEADS, _QUICK = 8, 1 << 14
+_PERIODS = 2  # Of the band's low edge: the latency in audio. More leaves fewer taps for the gain's detail.
 _GAIN_LOST = 0.12  # The most gain error, 1 dB, to accept for the sake of the phase.
 _WITHIN_REACH = 3.0  # A better delay or phase offset will not make up for a larger miss.
 
 
 def fir_equalizer(task: Task, options: Options, choices: Choices) -> Attempt:
-    designer = _Designer(task, options, choose_outside(task.span, options, choices))
+    designer = _Designer(task, options, choose_outside(task, options, choices))
     method, reason = (options.method, None) if options.method else _method(task, options)
     if method == "minimax" and (lack := _lack(task, options)):
         raise SpecError(f'method = "minimax" minimises only what has a tolerance. {lack}, or use "least-squares".')
@@ -47,6 +50,12 @@ def fir_equalizer(task: Task, options: Options, choices: Choices) -> Attempt:
     if options.size is None:
         choices.note("numtaps", best.size, size_reason)
     return best
+
+
+def audio_latency(span: Span, numtaps: int) -> float:
+    """Return a latency that no measurement has a say in, so that loudspeakers that are equalised apart stay in time."""
+    slowest = min(span.lowest, span.high - span.low)
+    return float(min(round(span.fs * max(_PERIODS / slowest, MASKED)), (numtaps - 1) // 2))
 
 
 def _method(task: Task, options: Options) -> tuple[str, str]:
@@ -84,10 +93,13 @@ class _Designer:
         self._fitted, self._squares = functools.cache(self._fit), functools.cache(self._least_squares)
         self._plain, self._searched = functools.cache(self._plain_minimax), functools.cache(self._searched_minimax)
         self._most = most_latency(options, task.span.fs)
+        self._is_fixed = False  # Whether the latency follows from the length.
         if self._latency is not None:
             return
         if task.correct == "gain":
             self._latency, self.latency_reason = 0.0, "a minimum-phase filter needs none"
+        elif not task.is_absolute and task.span.is_audio and not options.seeks_lowest_latency:
+            self._is_fixed, self.latency_reason = True, "set by the band and the length, so that all channels agree"
         elif not task.is_absolute and (task.phase_from or 0) >= task.span.high:
             self._latency, self.latency_reason = 0.0, "the phase is left as it is"
         elif not task.is_absolute:
@@ -102,7 +114,11 @@ class _Designer:
                 self._latency, self.latency_reason = self._most // 1, "max_latency, so that every channel has the same"
 
     def searches_delay(self, numtaps: int) -> bool:
-        return self._outside == "free" and self._latency is None and numtaps <= _SHORT
+        return self._outside == "free" and self._latency_at(numtaps) is None and numtaps <= _SHORT
+
+    def _latency_at(self, numtaps: int) -> float | None:
+        """Return None if it is to be searched for."""
+        return min(audio_latency(self._task.span, numtaps), self._most // 1) if self._is_fixed else self._latency
 
     def at_best_length(self, method: str) -> tuple[Attempt, str]:
         """With the reason for that length."""
@@ -133,7 +149,8 @@ class _Designer:
     def _fit(self, numtaps: int) -> tuple[Correction, Draft]:
         """A bass phase that is out of reach would tear holes in the gain, so it is given up, an octave at a time."""
         task, whole = self._task, self._fit_from(numtaps, None)
-        is_bound = not (task.offset_is_free or task.added) or bool(self._options.tolerances)
+        is_ours = task.has_own_line and self._options.phase_offset is None
+        is_bound = not (is_ours or task.added) or bool(self._options.tolerances)
         corners = task.span.high / 2.0 ** np.arange(10, -1, -1)
         corners = corners[corners > 1.2 * (task.phase_from or task.span.low)]
         if is_bound or not task.span.is_logarithmic or whole[1].gain_peak <= _GAIN_LOST or not corners.size:
@@ -145,8 +162,8 @@ class _Designer:
     def _fit_from(self, numtaps: int, phase_from: float | None) -> tuple[Correction, Draft]:
         correction = Correction(self._task, numtaps, phase_from)
         fitter, allowed = Fitter(correction, numtaps, self._outside), allowances(correction, self._options.tolerances)
-        if self._latency is not None:
-            return correction, fitter.finished(fitter.plain(self._latency), allowed, latency_is_free=False)
+        if (latency := self._latency_at(numtaps)) is not None:
+            return correction, fitter.finished(fitter.plain(latency), allowed, latency_is_free=False)
         most = min(self._most, correction.lead)
         is_exacting = bool(self._options.tolerances)
         if (enough := max(_LEADS * correction.lead, _QUICK)) < numtaps:
@@ -237,7 +254,9 @@ class _Designer:
     def _minimax(self, correction: Correction, fit: Draft, delay: float | str) -> Attempt:
         spec = self._spec(correction, fit, delay)
         found = minimax_outcome(len(fit.taps), spec).freezing(*self._frozen_in(spec))
-        latency = float(found.best.delay - correction.flight) if self._latency is None else self._latency
+        latency = self._latency_at(len(fit.taps))
+        if latency is None:
+            latency = float(found.best.delay - correction.flight)
         return Attempt(found, spec, "minimax", latency, correction.phase_from)
 
 

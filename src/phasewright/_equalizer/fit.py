@@ -11,16 +11,20 @@ import numpy as np
 from phasewright._analysis import gain_peaks
 from phasewright._base.arrays import Complexes, Flags, Reals
 from phasewright._base.progress import report_progress
-from phasewright._equalizer.correction import NEPER, Correction
+from phasewright._equalizer.correction import Correction
+from phasewright._equalizer.roll_off import STOP_BAND, STOP_BAND_LIMIT
+from phasewright._equalizer.span import NEPER
 from phasewright._search import Ladder, least_size
 from phasewright._solver import Toeplitz
 from phasewright._transfer import Cascade
 
 # For each kind of `outside`: the weight next to the band and far from it, against 1 inside.
 _OUTSIDE_WEIGHTS = {"unity": (1e-3, 1e-2), "loose": (3e-5, 1e-4), "free": (1e-5, 1e-5)}
+_ROLL_OFF_WEIGHT = 1e-2
 _UNITY_WITHIN = 0.7 / NEPER  # Under the 1 dB that can be heard, with room for peaks between the bins.
 _SAG = 2.5 / NEPER  # Likewise, under the 3 dB at which a band counts as cut off.
 _MARGIN = 0.02 / NEPER  # Under max_boost, so that rounding the taps does not break it.
+_STOP_BAND_MARGIN = 3 / NEPER  # Likewise, under the limit of a stop band.
 _QUIET = 10 ** (-70 / 20)  # Of the largest tap.
 _END_TAPS = 4  # One alone may lie at a zero crossing.
 _FEWEST_TO_TAPER = 16  # Fewer taps are all needed for the fit.
@@ -81,7 +85,10 @@ class Fitter:
         self._share = density[bins.band] / density[bins.band].sum()
         near, far = _OUTSIDE_WEIGHTS[outside]
         fading = np.where(bins.distance > 0, near * (far / near) ** bins.distance.clip(max=1), 1)
-        self._weight = density * fading * np.exp(-2 * correction.level)
+        fading[correction.is_rolling_off] = _ROLL_OFF_WEIGHT
+        # Errors count as shares of the gain, but in a stop band only as shares of its limit.
+        level = np.where(correction.is_stopped, STOP_BAND, correction.level)
+        self._weight = density * fading * np.exp(-2 * level)
         self._floor, self._ceiling = self._bounds(outside)
         self._column = bins.impulse(self._weight)[:numtaps]
 
@@ -219,6 +226,8 @@ class Fitter:
                 is_resolved = span.low * self.numtaps >= span.fs
                 far = np.where(f < span.low, (f <= span.low / 2 + f[1]) & is_resolved, far)
             floor[far], ceiling[far] = -_UNITY_WITHIN, _UNITY_WITHIN
+        floor[self.correction.is_rolling_off], ceiling[self.correction.is_rolling_off] = -np.inf, np.inf
+        ceiling[self.correction.is_stopped] = STOP_BAND_LIMIT - _STOP_BAND_MARGIN
         return floor, np.minimum(ceiling, self.correction.task.max_boost - _MARGIN)
 
     def _penalty(self, latency: float) -> Reals:

@@ -38,10 +38,12 @@ class Options:
     correct: str | None
     is_worst_case: bool
     latency: Any  # As given: a time needs fs, which may come from the file.
+    seeks_lowest_latency: bool
     max_latency: Any  # Likewise. None is no limit.
     window: Window | Literal[False] | None
     max_pre_ringing: float | None  # dB
     phase_offset: float | None  # Radians.
+    frees_phase_offset: bool
     max_boost: float  # dB
     smoothing: float | None
     outside: str | None
@@ -60,6 +62,9 @@ def read_options(given: Mapping[str, Any]) -> Options:
     def unless_auto(name: str, read: Callable[[Any], Any]) -> Any:
         return None if is_auto(given[name]) else read(given[name])
 
+    def is_word(name: str, word: str) -> bool:
+        return isinstance(given[name], str) and given[name].strip().lower() == word
+
     def one_of(name: str, known: tuple[str, ...]) -> str | None:
         return None if (word := choice(name, given[name], known)) == "auto" else word
 
@@ -72,11 +77,13 @@ def read_options(given: Mapping[str, Any]) -> Options:
         max_q=unless_auto("max_q", _max_q),
         correct=one_of("correct", CORRECTIONS),
         is_worst_case=choice("combine", given["combine"], COMBINATIONS) == "worst-case",
-        latency=unless_auto("latency", lambda value: value),
+        latency=None if is_word("latency", "lowest") else unless_auto("latency", lambda value: value),
+        seeks_lowest_latency=is_word("latency", "lowest"),
         max_latency=given["max_latency"],
         window=unless_auto("window", _window),
         max_pre_ringing=unless_auto("max_pre_ringing", _pre_ringing),
-        phase_offset=unless_auto("phase_offset", _angle),
+        phase_offset=None if is_word("phase_offset", "free") else unless_auto("phase_offset", _angle),
+        frees_phase_offset=is_word("phase_offset", "free"),
         max_boost=_max_boost(given["max_boost"]),
         smoothing=unless_auto("smoothing", _octaves),
         outside=one_of("outside", OUTSIDES),

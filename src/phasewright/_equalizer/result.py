@@ -9,16 +9,17 @@ from phasewright._analysis import Deviation
 from phasewright._base.arrays import Reals
 from phasewright._base.errors import warn
 from phasewright._base.notes import Note
-from phasewright._base.units import delay_text, levels
+from phasewright._base.units import delay_text
 from phasewright._design import Design, record_of
 from phasewright._equalizer.attempt import Attempt
 from phasewright._equalizer.choices import Choices
-from phasewright._equalizer.correction import NEPER, Task
+from phasewright._equalizer.correction import Task
 from phasewright._equalizer.each import Results
 from phasewright._equalizer.inputs import Sources
 from phasewright._equalizer.measurements import Measurements
 from phasewright._equalizer.options import Options, most_latency
 from phasewright._equalizer.ringing import Limit
+from phasewright._equalizer.span import NEPER
 from phasewright._equalizer.statement import behind_the_plant, faithful_points, outline
 from phasewright._measurement import Response
 from phasewright._methods.result import design_of
@@ -30,9 +31,6 @@ _POOR = 0.2  # As an r.m.s. error.
 _IDLE = 0.7  # A filter that leaves this share of the error does little of its job.
 _MUCH_HELD_BACK = 1 / 3  # Of the band.
 _FEWEST_POINTS = 8  # With fewer, the band's shape is a guess.
-_BASS = 20.0  # Hz, where music ends.
-_HIGH_PASS = -20.0  # dB. No house curve falls so far.
-UNPROTECTED = "The target is a high-pass, but the filter is not"
 _RESHAPES = 0.05  # The share of a pulse that a phase offset turns into its Hilbert transform.
 
 
@@ -56,7 +54,7 @@ def as_equalizer(
         request = {"type": "iir", "biquads": options.size or "auto", "method": attempt.method}
     record = record_of(design_of(found, attempt.spec, request))
     if task.has_own_line:
-        _note_offset(attempt, task, choices)
+        _note_offset(attempt, task, options, choices)
     request |= {"equalize": sources.names | choices.values}
     display: dict[str, object] = {
         "reasons": choices.reasons,
@@ -81,10 +79,8 @@ def as_equalizer(
     limits = [*shortfalls, *_in_time(attempt, task, limit if rings else None, options)]
     # The notes of `fir` speak of a spec's keys, which `equalize` lacks; those of `allpass` speak of the order.
     reasons = (*limits, *(record.notes if record.is_allpass else ()))
-    cautions = list(_unprotected(record, task))
     notes = (
         *reasons,
-        *cautions,
         *_unproved(found.certificate),
         *_assumptions(task, measured),
         *(Note("input", remark) for remark in sources.remarks),
@@ -96,9 +92,8 @@ def as_equalizer(
     elif serious := [str(note) for note in limits if note.is_warning]:
         is_short = any(note.is_warning for note in shortfalls) or rings
         warn(f"{'the equaliser falls short' if is_short else 'check the options'}. {' '.join(serious)}")
-    for caution in cautions:
-        warn(str(caution))
-    if rings and options.max_pre_ringing is not None:
+    one_misses = errors is not None and bool(options.tolerances) and errors.max() > 1
+    if one_misses or (rings and options.max_pre_ringing is not None):
         record = replace(record, met=False)
     objective = {"norm": "peak" if attempt.method == "minimax" else "squares"}
     objective |= attempt.objective() if attempt.objective else {"of": "spec"}
@@ -131,10 +126,11 @@ def _of_the_lot(record: Record, errors: Reals | None, sources: Sources, options:
         )
 
 
-def _note_offset(attempt: Attempt, task: Task, choices: Choices) -> None:
+def _note_offset(attempt: Attempt, task: Task, options: Options, choices: Choices) -> None:
     """A free offset is measured from the filter, where its phase is corrected."""
     if task.phase_offset is not None:
-        choices.note("phase_offset", task.phase_offset, None)
+        reason = "the measurement's polarity, so a pulse keeps its shape" if options.phase_offset is None else None
+        choices.note("phase_offset", task.phase_offset, reason)
         return
     f = task.span.even_points(2048)
     if not (f := f[f > (attempt.phase_from or -np.inf)]).size:
@@ -144,7 +140,7 @@ def _note_offset(attempt: Attempt, task: Task, choices: Choices) -> None:
     left = np.angle(band.response(w)) + band.delay * w - task.wanted_phase(f)[0]
     offset = float(np.angle(np.exp(1j * left).sum()))
     reshapes = task.span.is_real and abs(np.sin(offset)) > _RESHAPES
-    choices.note("phase_offset", offset, "free; set it to 0 to keep the shape of a pulse" if reshapes else "free")
+    choices.note("phase_offset", offset, "free, which changes the shape of a pulse" if reshapes else "free")
 
 
 def _limits(record: Record, attempt: Attempt, task: Task, options: Options) -> Iterator[Note]:
@@ -231,23 +227,13 @@ def _in_time(attempt: Attempt, task: Task, broken: Limit | None, options: Option
             f"The filter is minimum phase, so its latency of {delay_text(attempt.latency, span.fs)} is only silence."
         )
         yield Note("delay", finding, "For a ceiling, give max_latency in its place.", is_warning=True)
+    is_fixed = span.is_audio and not options.is_allpass and options.latency is None and not options.seeks_lowest_latency
+    if is_fixed and task.has_own_line and options.holds_phase and not attempt.met:
+        yield Note("delay", "The latency is set by the band and the length.", 'Another may do: try latency = "lowest".')
     if options.window and not options.window.in_cycles and span.low * options.window.length < 1:
         lowest = span.text(float(f"{1 / options.window.length:.3g}"))
         finding = f"A gate of {options.window} resolves nothing below {lowest}."
         yield Note("input", finding, "Start the band there, or give the window in cycles.", is_warning=True)
-
-
-def _unprotected(record: Record, task: Task) -> Iterator[Note]:
-    """Whoever gives a tweeter a high-pass target expects the filter to keep the bass from it."""
-    span = task.span
-    if task.aim is None or task.is_absolute or not span.is_audio or not task.corrects_gain or span.low <= 2 * _BASS:
-        return
-    f = np.geomspace(_BASS, span.low / 2, 64)
-    asked = task.aimed_level(f[:1])[0] - np.median(task.aimed_level(span.even_points(256)))
-    passed = float(levels(record.coefficients.system.response(span.w(f))).max())
-    if NEPER * asked < _HIGH_PASS < passed:
-        finding = f"{UNPROTECTED}: below the band its gain returns to {passed:+z.0f} dB, which can burn a driver."
-        yield Note("bands", finding, "For a crossover, use align, or add a high-pass of its own.", is_warning=True)
 
 
 def _size_of_the_job(record: Record, task: Task, f: Reals) -> float:

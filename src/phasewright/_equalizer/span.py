@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from phasewright._base.arrays import Complexes, Reals
+from phasewright._base.arrays import Complexes, Flags, Reals
 from phasewright._base.errors import SpecError
 from phasewright._base.units import frequency_text, is_rate
 from phasewright._measurement import Response
 
+NEPER = 20 / math.log(10)  # In decibels. The equaliser holds its levels in nepers.
 _BINS_PER_TAP = 8  # A ripple's peak is then within 2% of a bin's value.
 _BINS_IN_BAND = 512  # The measurement's detail counts, however few the taps.
 _BINS_BELOW_BAND = 16  # For the fade to 0 dB.
@@ -99,6 +100,12 @@ class Bins:
         self.w = (np.arange(len(self.f)) - (0 if span.is_real else self.size // 2)) * (2 * np.pi / self.size)
         first, last = (round((edge - span.axis[0]) / step, 6) for edge in (span.low, span.high))
         self.band = slice(max(math.floor(first), 0), min(math.ceil(last) + 1, len(self.f)))
+
+    @cached_property
+    def is_above(self) -> Flags:
+        """Whether each bin outside the band is nearer to the high edge. A complex axis is a circle."""
+        span = self.span
+        return self.f > span.high if span.is_real else (self.f - span.high) % span.fs < (span.low - self.f) % span.fs
 
     @cached_property
     def distance(self) -> Reals:

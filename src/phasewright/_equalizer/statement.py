@@ -1,6 +1,7 @@
 """The job as a `Spec`: what a saved equaliser is measured against."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from phasewright._base.arrays import Complexes, Indices, Reals
 from phasewright._base.units import as_quantity
-from phasewright._equalizer.correction import NEPER, Correction, Task, Trace
+from phasewright._equalizer.correction import Correction, Task, Trace
 from phasewright._equalizer.fit import Weighting
-from phasewright._equalizer.span import Bins, Span
+from phasewright._equalizer.roll_off import stop_band
+from phasewright._equalizer.span import NEPER, Bins, Span
 from phasewright._measurement import Response
 from phasewright._spec import KINDS, Band, Spec, goal_of
 
@@ -37,7 +39,13 @@ def state(
     level = task.wanted_level(f)
     f[0], f[-1] = min(f[0], span.low), max(f[-1], span.high)
     phase = curve_of(f, correction.wanted_phase + offset, _LOOSELY if task.correct == "gain" or task.added else 1)
-    return _spec(task, f, level, phase, delay, tolerances, more, is_allpass)
+    return _spec(task, f, level, phase, delay, tolerances, (*more, *_stop_bands(correction)), is_allpass)
+
+
+def _stop_bands(correction: Correction) -> Iterator[Band]:
+    changes = np.flatnonzero(np.diff(correction.is_stopped, prepend=False, append=False))
+    for first, stop in changes.reshape(-1, 2):
+        yield stop_band(float(correction.bins.f[first]), float(correction.bins.f[stop - 1]))
 
 
 def state_gain(task: Task, f: Reals, own_phase: Reals, tolerances: dict[str, Any]) -> Spec:

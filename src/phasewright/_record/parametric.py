@@ -7,9 +7,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from phasewright._base.arrays import Reals
+from phasewright._base.units import levels
 from phasewright._record.record import Record
+from phasewright._transfer import Cascade
 
-Shape: TypeAlias = Literal["peak", "low-shelf", "high-shelf"]
+Shape: TypeAlias = Literal["peak", "low-shelf", "high-shelf", "high-pass", "low-pass"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)
 
 _LARGEST_GAIN = 1000.0  # dB. No design comes near it, and the formulas cannot overflow under it.
@@ -17,37 +19,48 @@ _LARGEST_GAIN = 1000.0  # dB. No design comes near it, and the formulas cannot o
 
 @dataclass(frozen=True)
 class Biquad:
-    """As in Bristow-Johnson's Audio EQ Cookbook. A shelf has half its gain at `frequency`."""
+    """As in Bristow-Johnson's Audio EQ Cookbook. A shelf has half its gain at `frequency`, and a pass has none."""
 
     type: Shape
     frequency: float
     q: float
     gain_db: float
 
+    @property
+    def has_gain(self) -> bool:
+        return not self.type.endswith("-pass")
+
     def section(self, fs: float) -> Reals:
         """The analog prototype, in rising powers of s, under the bilinear transform."""
         size, warp = 10 ** (self.gain_db / 40), math.tan(math.pi * self.frequency / fs)
         damping = math.sqrt(size) / self.q
-        prototype = {
+        prototypes: dict[Shape, list[list[float]]] = {
             "peak": [[1, size / self.q, 1], [1, 1 / (size * self.q), 1]],
             "low-shelf": [[size**2, size * damping, size], [1, damping, size]],
             "high-shelf": [[size, size * damping, size**2], [size, damping, 1]],
-        }[self.type]
-        b, a = np.multiply(prototype, [warp**2, warp, 1]) @ [[1, 2, 1], [1, 0, -1], [1, -2, 1]]
+            "high-pass": [[0, 0, 1], [1, 1 / self.q, 1]],
+            "low-pass": [[1, 0, 0], [1, 1 / self.q, 1]],
+        }
+        b, a = np.multiply(prototypes[self.type], [warp**2, warp, 1]) @ [[1, 2, 1], [1, 0, -1], [1, -2, 1]]
         return np.append(b, a) / a[0]
 
 
 class Parametric(NamedTuple):
     filters: tuple[Biquad, ...]
-    preamp_db: float
+    gain_db: float = 0.0  # The overall gain, which is part of the filter.
+    preamp_db: float = 0.0  # To set ahead of the filters: the overall gain, less the headroom.
 
-    def sections(self, fs: float, with_preamp: bool) -> Reals:
+    def sections(self, fs: float) -> Reals:
         sos = np.array([one.section(fs).tolist() for one in self.filters] or [[1.0, 0, 0, 1, 0, 0]])
-        sos[0, :3] *= 10 ** (self.preamp_db / 20) if with_preamp else 1
+        sos[0, :3] *= 10 ** (self.gain_db / 20)
         return sos
 
+    def levels(self, f: Reals, fs: float) -> Reals:
+        """Return the gain in decibels."""
+        return levels(Cascade.of_sections(self.sections(fs)).response(2 * np.pi * f / fs))
+
     def as_details(self) -> dict[str, Any]:
-        return {"filters": [asdict(one) for one in self.filters], "preamp_db": self.preamp_db}
+        return {"filters": [asdict(one) for one in self.filters], "gain_db": self.gain_db, "preamp_db": self.preamp_db}
 
 
 def parametric_of(record: Record) -> Parametric | None:
@@ -55,12 +68,13 @@ def parametric_of(record: Record) -> Parametric | None:
     if not record.is_parametric or (sos := record.coefficients.sos) is None:
         return None
     rows, preamp = record.details.get("filters"), record.details.get("preamp_db")
-    if not isinstance(rows, list) or not _is_within(preamp, -_LARGEST_GAIN, _LARGEST_GAIN):
+    # A file with no gain_db has the gain that matches a reference as its preamp, and else no overall gain.
+    gain = record.details.get("gain_db", preamp if "reference" in record.request["equalize"] else 0)
+    if not isinstance(rows, list) or not all(_is_within(one, -_LARGEST_GAIN, _LARGEST_GAIN) for one in (gain, preamp)):
         return None
     filters = tuple(one for row in rows if (one := _biquad(row, record.fs)))
-    settings = Parametric(filters, float(preamp or 0))
-    # The preamp that matches a reference is part of the filter. Any other only makes room for the boost.
-    own = settings.sections(record.fs, with_preamp="reference" in record.request["equalize"])
+    settings = Parametric(filters, float(gain or 0), float(preamp or 0))
+    own = settings.sections(record.fs)
     # Another machine's tangent may differ in its last bit.
     return settings if own.shape == sos.shape and np.allclose(own, sos, rtol=1e-14, atol=1e-14) else None
 

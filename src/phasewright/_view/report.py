@@ -88,11 +88,9 @@ def _facts(record: Record) -> Iterator[tuple[str, str]]:
 
 
 def _verdict(record: Record) -> str:
-    if not record.met:
-        return MISSED
     if record.is_equalizer and not equalizer_facts(record).is_worst_case and (missed_by := misses(record)):
-        return f"met by the average, but {MISSED} by {missed_by}"
-    return "all met"
+        return f"{MISSED} by {missed_by}"
+    return "all met" if record.met else MISSED
 
 
 def _status(record: Record) -> str:

@@ -6,16 +6,19 @@ import numpy as np
 
 from phasewright._base.arrays import Reals
 from phasewright._equalizer.attempt import Attempt
-from phasewright._equalizer.choices import Choices
-from phasewright._equalizer.correction import HEADROOM, NEPER, Task
+from phasewright._equalizer.choices import Choices, where_followed
+from phasewright._equalizer.correction import HEADROOM, Task
 from phasewright._equalizer.options import MAX_BIQUADS, Options
 from phasewright._equalizer.parametric.candidate import Biquads, Judge
 from phasewright._equalizer.parametric.explain import explain
 from phasewright._equalizer.parametric.fit import Brief, Fit
 from phasewright._equalizer.parametric.growth import chooser
-from phasewright._equalizer.parametric.model import BiquadChain
+from phasewright._equalizer.parametric.model import EMPTY, BiquadChain
+from phasewright._equalizer.parametric.passes import pass_sections
 from phasewright._equalizer.parametric.rounding import rounded
+from phasewright._equalizer.span import NEPER
 from phasewright._methods.outcome import Outcome
+from phasewright._record import Parametric
 from phasewright._search import Ladder, least_size
 
 _MAX_Q = 6.0
@@ -28,6 +31,7 @@ _ROUNDS = 12  # Of moving weight to where a tolerance is missed.
 def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Attempt:
     brief, judge = _brief(task, options, choices), Judge(task, options.tolerances)
     choose, fine = chooser(Fit.of(brief, _COARSE)), Fit.of(brief, _FINE)
+    passes = len(brief.passes.filters)
 
     def finished(chain: BiquadChain) -> Biquads:
         chain = fine.refit(chain, *_POLISH)
@@ -41,15 +45,14 @@ def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Atte
 
     @functools.cache
     def at(count: int) -> Biquads:
-        return finished(choose(count))
+        return finished(choose(count - passes) if count > passes else EMPTY)
 
-    count = options.size or least_size(lambda count: at(count).use, _LADDER)[0]
+    count = options.size or max(least_size(lambda count: at(count).use, _LADDER)[0], passes)
     best = at(count)
     nearest = "the fewest found to meet the tolerance" if best.use <= 1 else "the nearest"
     choices.note("biquads", count, None if options.size else nearest)
-    if best.shift:
-        level = round(NEPER * float(np.median(task.needed_level(task.span.even_points(2048)))) + best.shift, 2)
-        choices.note("level_db", level, "against the band's median: the one that fits best")
+    if fine.level_is_free and not task.is_absolute:
+        choices.note("level_db", 0.0, "the median across the band, which the overall gain restores")
     details = best.settings.as_details()
     outcome = Outcome(best, "local", details=details, notes=tuple(explain(best, brief, count, options)))
     return Attempt(outcome, best.spec, "least-squares", 0.0, objective=lambda: {"of": "decibels"})
@@ -57,18 +60,20 @@ def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Atte
 
 def _brief(task: Task, options: Options, choices: Choices) -> Brief:
     ceiling = max(options.max_boost - NEPER * HEADROOM, 0.0)
+    passes = Parametric(pass_sections(task, options.size or MAX_BIQUADS))
 
     def wanted(f: Reals) -> Reals:
-        return np.minimum(NEPER * task.needed_level(f), ceiling)
+        return np.minimum(NEPER * task.needed_level(f) - passes.levels(f, task.span.fs), ceiling)
 
     max_q, outside = options.max_q or _MAX_Q, options.outside or "loose"
     choices.note(
         "max_q", max_q, None if options.max_q else "a sharper peak seldom holds from one measurement to the next"
     )
-    choices.note("outside", outside, None if options.outside else "holding it there would take biquads")
+    reason = where_followed(task) if passes.filters else "holding it there would take biquads"
+    choices.note("outside", outside, None if options.outside else reason)
     # Without a phase, only the roughness of the gain tells a room, and that is what sets the smoothing.
     is_room = choices.is_room or bool(choices.values["smoothing"] and "smoothing" in choices.reasons)
-    return Brief(task.span, wanted, ceiling, max_q, outside, is_room, task.is_absolute)
+    return Brief(task.span, wanted, ceiling, max_q, outside, is_room, task.is_absolute, passes)
 
 
 def _levelled(chain: BiquadChain, fit: Fit, judge: Judge) -> tuple[BiquadChain, Fit]:

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phasewright._base.arrays import Reals
 from phasewright._base.notes import Note
-from phasewright._base.units import levels
 from phasewright._equalizer.options import MAX_BIQUADS, Options
 from phasewright._equalizer.parametric.candidate import Biquads
 from phasewright._equalizer.parametric.fit import Brief
+from phasewright._record import Parametric
 
 _NOTABLE = 0.5  # dB
 _POOR = 2.0  # dB r.m.s.
@@ -22,7 +23,7 @@ def explain(candidate: Biquads, brief: Brief, count: int, options: Options) -> I
     filters, span = candidate.settings.filters, brief.span
     f = span.even_points(2048)
     wanted = brief.wanted(f)
-    misses = levels(candidate.coefficients.system.response(span.w(f))) - candidate.shift - wanted
+    misses = _fitted_levels(candidate, brief, f) - candidate.shift - wanted
     rms, worst = float(np.sqrt(np.mean(misses**2))), int(np.abs(misses).argmax())
     if len(filters) < count and options.size:
         yield Note("size", f"{len(filters)} of the {count} biquads are used: another would gain too little.")
@@ -41,13 +42,22 @@ def explain(candidate: Biquads, brief: Brief, count: int, options: Options) -> I
     yield from _tilt(candidate, brief, float(np.median(wanted)) if brief.is_absolute else candidate.shift)
 
 
+def _fitted_levels(candidate: Biquads, brief: Brief, f: Reals) -> Reals:
+    """Return the gain of the peaks and shelves in decibels. The overall gain counts only with a reference."""
+    settings = candidate.settings
+    filters = tuple(one for one in settings.filters if one.has_gain)
+    return Parametric(filters, settings.gain_db if brief.is_absolute else 0.0).levels(f, brief.span.fs)
+
+
 def _tilt(candidate: Biquads, brief: Brief, level: float) -> Iterator[Note]:
     """A shelf goes on beyond the band, and changes the balance of what was not to be corrected."""
     span, is_unity = brief.span, brief.outside == "unity"
     f = np.geomspace(_AUDIBLE[0], min(_AUDIBLE[1], span.fs / 2), 200)
-    if not span.is_audio or not (f := f[(f < span.low / 2) | (2 * span.high < f)]).size:
+    is_passed = brief.passes.levels(f, span.fs) > -_TILTED["loose"]
+    f = f[((f < span.low / 2) | (2 * span.high < f)) & is_passed]
+    if not span.is_audio or not f.size:
         return
-    off = levels(candidate.coefficients.system.response(span.w(f))) - (0 if is_unity else level)
+    off = _fitted_levels(candidate, brief, f) - (0 if is_unity else level)
     if abs(off[worst := np.abs(off).argmax()]) > _TILTED[brief.outside]:
         yield Note(
             "gain",

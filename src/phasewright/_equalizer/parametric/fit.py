@@ -11,6 +11,7 @@ from phasewright._base.arrays import Flags, Indices, Reals
 from phasewright._base.progress import check_cancelled
 from phasewright._equalizer.parametric.model import GAIN, LOG_Q, PEAK, BiquadChain, Curves, frequency_of, place_of
 from phasewright._equalizer.span import Span
+from phasewright._record import Parametric
 
 LEAST_Q = 0.3
 _SHELF_Q = 1.5  # A steeper shelf overshoots by so much that it is a peak and a dip.
@@ -40,7 +41,8 @@ class Brief:
     max_q: float
     outside: str
     is_room: bool
-    is_absolute: bool  # Whether the chain's level is part of the filter. If not, the target gives way by as much.
+    is_absolute: bool  # Whether max_boost limits the chain with its level, as it does with a reference.
+    passes: Parametric  # High-pass and low-pass sections. They are fixed, and `wanted` allows for them.
 
     @property
     def edges(self) -> tuple[float, float]:

@@ -8,11 +8,12 @@ import numpy as np
 from phasewright._analysis import gain_peaks
 from phasewright._base.units import decibels
 from phasewright._equalizer.parametric.fit import MONOTONE_Q, Fit
-from phasewright._equalizer.parametric.model import GAIN, BiquadChain, frequency_of
+from phasewright._equalizer.parametric.model import GAIN, PLACE, BiquadChain, frequency_of
 from phasewright._record import SHAPES, Biquad, Parametric
 from phasewright._transfer import Cascade
 
 ROUND_OFF = 1e-5  # dB. A low peak's gain at DC is 0 dB only to about this, in doubles.
+_AXIS = [(0.0, math.pi)]
 _REFIT = 20, 1e-3  # Steps and tolerance.
 _GAIN_STEP, _Q_STEP = 0.1, 0.01
 
@@ -25,21 +26,25 @@ def rounded(chain: BiquadChain, fit: Fit, max_boost: float) -> Parametric:
         chain.settings[group, GAIN], held[group, GAIN] = chain.settings[group, GAIN].round(1), True
         chain = fit.refit(chain, *_REFIT, held) if group.size else chain
     fs, most_q = brief.span.fs, math.floor(brief.max_q / _Q_STEP + 1e-9) * _Q_STEP
+    frequencies = frequency_of(chain.settings[:, PLACE], fs)
     filters = [
-        Biquad(SHAPES[shape], _typed(float(frequency_of(place, fs)), fs), round(min(math.exp(log_q), most_q), 2), gain)
-        for shape, (place, log_q, _), gain in zip(
-            chain.shapes, chain.settings, chain.settings[:, GAIN].round(1).tolist(), strict=True
+        Biquad(
+            SHAPES[shape], typed_frequency(float(f), fs), round(min(math.exp(log_q), most_q), 2), round(float(gain), 1)
         )
+        for shape, f, (_, log_q, gain) in zip(chain.shapes, frequencies, chain.settings, strict=True)
     ]
-    filters.sort(key=lambda one: (("low-shelf", "peak", "high-shelf").index(one.type), one.frequency))
+    filters.sort(key=lambda one: one.frequency)
     level = min(round(chain.level, 2), math.floor(100 * max_boost) / 100) if brief.is_absolute else 0.0
-    settings, boost = _held_under(Parametric(tuple(filters), level + 0.0), fs, max_boost)
-    if brief.is_absolute:
-        return settings
-    return settings._replace(preamp_db=-math.ceil(10 * max(boost - ROUND_OFF, 0)) / 10 + 0.0)
+    return _held_under(Parametric(tuple(filters), level + 0.0), fs, max_boost)
 
 
-def _typed(f: float, fs: float) -> float:
+def with_preamp(settings: Parametric, fs: float) -> Parametric:
+    """Set the preamp to the overall gain, or as far under that as keeps the peak gain at 0 dB."""
+    boost = decibels(gain_peaks(Cascade.of_sections(Parametric(settings.filters).sections(fs)), _AXIS).highest)
+    return settings._replace(preamp_db=min(settings.gain_db, -math.ceil(10 * (boost - ROUND_OFF)) / 10 + 0.0))
+
+
+def typed_frequency(f: float, fs: float) -> float:
     """Whole hertz from 1 kHz, tenths from 10 Hz, and three digits below that; more if it would reach fs/2."""
     digits = 0 if f >= 1000 else max(1, 2 - math.floor(math.log10(f)))
     while abs(round(f, digits) - f) > (fs / 2 - f) / 20:
@@ -47,18 +52,15 @@ def _typed(f: float, fs: float) -> float:
     return round(f, digits)
 
 
-def _held_under(settings: Parametric, fs: float, max_boost: float) -> tuple[Parametric, float]:
-    """With its true peak gain. The fit sees only a grid, and rounding adds a little: so step down what is loudest."""
+def _held_under(settings: Parametric, fs: float, max_boost: float) -> Parametric:
+    """The fit sees only a grid, and rounding adds a little: so step down what is loudest at the true peak."""
     while True:
         settings = settings._replace(filters=tuple(one for one in settings.filters if one.gain_db))
-        sos = settings.sections(fs, with_preamp=True)
-        peaks = gain_peaks(Cascade.of_sections(sos), [(0.0, math.pi)])
-        if (boost := decibels(peaks.highest)) <= max_boost + ROUND_OFF:
-            return settings, boost
-        own = settings.sections(fs, with_preamp=False)
-        index = int(
-            np.argmax([np.abs(Cascade.of_sections(row[None]).response(np.array([peaks.where]))) for row in own])
-        )
+        peaks = gain_peaks(Cascade.of_sections(settings.sections(fs)), _AXIS)
+        if decibels(peaks.highest) <= max_boost + ROUND_OFF:
+            return settings
+        where = np.array([peaks.where * fs / (2 * np.pi)])
+        index = int(np.argmax([Parametric((one,)).levels(where, fs) for one in settings.filters]))
         one, filters = settings.filters[index], list(settings.filters)
         if one.gain_db < 0 and one.q > MONOTONE_Q:  # A shelf that cuts, and overshoots.
             filters[index] = replace(one, q=round(one.q - _Q_STEP, 2))

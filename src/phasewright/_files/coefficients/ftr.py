@@ -40,14 +40,17 @@ def read_ftr(text: str, channel: str | None, remarks: list[str]) -> Given:
         number = int(numbers[wrong.argmax()])
         raise FileError(f"line {number}: {shown(rows[number])} is not one or two 16-bit integers. Correct it.")
     columns = values.reshape(len(counts), -1).T / _ONE
-    # The gain is a shift of the result, in steps of 6 dB.
-    filters = {side: columns[-(side == "rx")] * 2.0 ** round(gain / 6) for side, (gain, _) in settings.items()}
+    # The gain is a shift, in steps of 6 dB. The receiver adds one more step, and interpolation loses its factor.
+    filters = {
+        side: 2.0 ** round(gain / 6) * (2 * columns[-1] if side == "rx" else columns[0] / max(factor, 1))
+        for side, (gain, factor) in settings.items()
+    }
     first, *others = filters
     if channel is None and not all(np.array_equal(filters[first], filters[side]) for side in others):
         raise FileError("it holds two filters that differ. Choose one with --channel tx or --channel rx.")
     side = first if channel is None else choice("--channel", channel, filters)
     gain, factor = settings[side]
-    remarks.append(f"Took the {side.upper()} filter, as Q15 with its gain of {gain} dB.")
+    remarks.append(f"Took the {side.upper()} filter, as Q15, with the gain that the chip has at GAIN {gain}.")
     if factor > 1:
         remarks.append(f"It changes the rate by {factor}, and was judged at the higher rate, which the spec must have.")
     if len(counts) % _GROUP:

@@ -3,34 +3,59 @@
 import math
 from pathlib import Path
 
-from phasewright._analysis import gain_peaks
 from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError, shown
-from phasewright._base.units import decibels
+from phasewright._base.units import is_rate
 from phasewright._output.exports import wav
+from phasewright._output.exports.headroom import preamp_of, suggested_cut
 from phasewright._output.exports.wording import comment, lines_of, number, typed, values_of
-from phasewright._record import Parametric, Record, parametric_of
+from phasewright._record import Biquad, Record, parametric_of
+from phasewright._spec import goal_of
 
 # Without the C, a shelf's frequency would be taken for its corner.
-_TYPES = {"peak": "PK", "low-shelf": "LSC", "high-shelf": "HSC"}
+_TYPES = {"peak": "PK", "low-shelf": "LSC", "high-shelf": "HSC", "high-pass": "HPQ", "low-pass": "LPQ"}
+RATE_ADVICE = "The device must run at this sample rate."
 
 
 def render(record: Record, path: Path) -> str:
     if settings := parametric_of(record):
-        return comment("#", record) + _parametric(settings)
+        lines = [_setting_line(index, one) for index, one in enumerate(settings.filters, 1)]
+        return preamp_line(preamp_of([record], as_settings=True)) + comment("#", record) + lines_of(lines)
     values = values_of(record)
     lines = section_lines(values) if values.ndim == 2 else [f"Convolution: {taps_path(path).name}"]
-    boost = decibels(gain_peaks(record.coefficients.system, [(0.0, math.pi)]).highest)
-    advice = ["Take the # off the next line if loud passages clip.", f"Preamp: {-boost - 0.05:.1f} dB"] * (boost > 0.05)
-    return comment("#", record, "The device must run at this sample rate.", *advice) + lines_of(lines)
+    if keeps_out_bass(record):
+        lines = only_at(record.fs, lines)
+    advice = comment("#", record, RATE_ADVICE, *preamp_advice([record]))
+    return preamp_line(preamp_of([record])) + advice + lines_of(lines)
 
 
-def _parametric(settings: Parametric) -> str:
-    lines = [f"Preamp: {typed(settings.preamp_db)} dB"]
-    for index, one in enumerate(settings.filters, 1):
-        frequency, gain, q = map(typed, (one.frequency, one.gain_db, one.q))
-        lines.append(f"Filter {index}: ON {_TYPES[one.type]} Fc {frequency} Hz Gain {gain} dB Q {q}")
-    return lines_of(lines)
+def preamp_line(gain: float | None) -> str:
+    """It must be the file's first line, which is the only one on which PipeWire looks for it."""
+    return "" if gain is None else f"Preamp: {typed(gain)} dB\n"
+
+
+def preamp_advice(records: list[Record]) -> list[str]:
+    cut = suggested_cut(records)
+    return ["Take the # off the next line if loud passages clip.", f"Preamp: {-cut:.1f} dB"] if cut else []
+
+
+def keeps_out_bass(record: Record) -> bool:
+    """Whether it is an equaliser with a stop band from DC, which a tweeter may depend on."""
+    if not record.is_equalizer or record.spec is None:
+        return False
+    return any(band.is_stop and band.low == 0 and band.high < math.pi for band in goal_of(record.spec).targets)
+
+
+def only_at(fs: float, lines: list[str]) -> list[str]:
+    """Mute the device at any other rate, where Equalizer APO would skip taps, or move the corners of sections."""
+    if not is_rate(fs):
+        return lines
+    return [f"If: sampleRate == {round(fs)}", *lines, "Else:", "Preamp: -200 dB", "EndIf:"]
+
+
+def _setting_line(index: int, one: Biquad) -> str:
+    gain = f" Gain {typed(one.gain_db)} dB" if one.has_gain else ""
+    return f"Filter {index}: ON {_TYPES[one.type]} Fc {typed(one.frequency)} Hz{gain} Q {typed(one.q)}"
 
 
 def section_lines(sos: Reals) -> list[str]:

@@ -1,7 +1,6 @@
 """Several channels in one file, for the formats that can hold them."""
 
 import io
-import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,10 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewright._analysis import gain_peaks
 from phasewright._base.errors import FileError
-from phasewright._base.units import decibels
 from phasewright._output.exports import apo, camilladsp, mat, wav
+from phasewright._output.exports.headroom import preamp_of, suggested_cut
 from phasewright._output.exports.wording import identifier, lines_of, number, plain, values_of
 from phasewright._record import BankRecord, Record
 from phasewright._view import bank_title
@@ -49,19 +47,20 @@ def as_headers(render: Callable[[Record, Path], str]) -> Callable[[BankRecord, P
     """Each channel's own header, one after another."""
 
     def joined(bank: BankRecord, path: Path) -> str:
-        names = (Path(f"{identifier(path)[:19]}_{name}") for name in _identifiers(bank))
+        names = (Path(f"{identifier(path)}_{name}") for name in _identifiers(bank))
         return "\n".join(map(render, bank.channels.values(), names))
 
     return joined
 
 
 def as_camilladsp(bank: BankRecord, path: Path) -> str:
-    filters: dict[str, list[str]] = {}
-    steps = []
+    records = list(bank.channels.values())
+    preamp = camilladsp.preamp("all", preamp_of(records))
+    filters, steps = dict(preamp), []
     for name, record, outputs in zip(_identifiers(bank), bank.channels.values(), _outputs(bank), strict=True):
         # The number keeps the sections of "a" apart from a channel called "a_1".
         filters |= (own := camilladsp.filters_of(record, f"{outputs[0]}_{name}"))
-        steps += camilladsp.step(outputs, own)
+        steps += camilladsp.step(outputs, preamp | own)
     mixer = []
     if sources := _sources(bank):
         mixer = ["mixers:", "  split:", f"    channels: {{in: {_SPLIT_INPUTS}, out: {len(sources)}}}", "    mapping:"]
@@ -71,31 +70,57 @@ def as_camilladsp(bank: BankRecord, path: Path) -> str:
     count = len(bank.channels)
     devices = f"with {_SPLIT_INPUTS if sources else count} channels in and {len(sources) or count} out"
     advice = [f"Add your devices, at this sample rate, {devices}.", _wiring(bank, 0)]
-    if boost := _headroom(bank):
+    if boost := suggested_cut(records):
         advice.append(f"Lower the volume by {boost:.1f} dB if loud passages clip.")
     return _comment(bank, *advice) + lines_of([*camilladsp.listed(filters), *mixer, "pipeline:", *steps])
 
 
 def as_apo(bank: BankRecord, path: Path) -> str:
-    def selected(outputs: list[int]) -> str:
-        return f"Channel: {' '.join(str(output + 1) for output in sorted(outputs))}"
+    records, outputs = list(bank.channels.values()), _outputs(bank)
+    advice = [apo.RATE_ADVICE, _wiring(bank, 1), *apo.preamp_advice(records)]
+    if not has_taps(bank):
+        copies = [f"{output + 1}={source + 1}" for output, source in enumerate(_sources(bank))]
+        lines = [f"Copy: {' '.join(copies)}"] if copies else []
+        for record, own in zip(records, outputs, strict=True):
+            lines += [f"Channel: {' '.join(str(output + 1) for output in own)}", *apo.section_lines(values_of(record))]
+    elif _guards_drivers(bank):
+        lines = _fail_safe_convolution(bank, path)
+        advice.insert(1, "The outputs are silent at any other rate, and if the WAV file is missing.")
+    else:  # The file's channels are dealt out to the selected ones in turn.
+        lines = [f"Channel: {' '.join(str(own[0] + 1) for own in outputs)}", f"Convolution: {apo.taps_path(path).name}"]
+    lines = apo.only_at(bank.fs, lines) if _guards_drivers(bank) else lines
+    return apo.preamp_line(preamp_of(records)) + _comment(bank, *advice) + lines_of([*lines, "Channel: all"])
 
-    copies = [f"{output + 1}={source + 1}" for output, source in enumerate(_sources(bank))]
-    lines = [f"Copy: {' '.join(copies)}"] * bool(copies)
-    if has_taps(bank):  # The file's channels are dealt out to the selected ones in turn.
-        every = [output for outputs in _outputs(bank) for output in outputs]
-        lines += [selected(every), f"Convolution: {apo.taps_path(path).name}"]
-    else:
-        for record, outputs in zip(bank.channels.values(), _outputs(bank), strict=True):
-            lines += [selected(outputs), *apo.section_lines(values_of(record))]
-    advice = ["The device must run at this sample rate.", _wiring(bank, 1)]
-    if boost := _headroom(bank):
-        advice += ["Take the # off the next line if loud passages clip.", f"Preamp: {-boost:.1f} dB"]
-    return _comment(bank, *advice) + lines_of([*lines, "Channel: all"])
+
+def _guards_drivers(bank: BankRecord) -> bool:
+    return bank.splits or any(map(apo.keeps_out_bass, bank.channels.values()))
+
+
+def _fail_safe_convolution(bank: BankRecord, path: Path) -> list[str]:
+    """Return lines whose outputs are silent if Equalizer APO skips the convolution, as it does when it cannot load it.
+
+    Each output is its filtered copy of the input, less a copy whose taps are all 0. Without taps, the two cancel.
+    """
+    sources = _sources(bank) or list(range(len(bank.channels)))
+    copies = {f"WAY{output + 1}": source + 1 for output, source in enumerate(sources)}
+    copies |= {f"ZERO{source + 1}": source + 1 for source in sorted(set(sources))}
+    differences = (f"{output + 1}=WAY{output + 1}+-1.0*ZERO{source + 1}" for output, source in enumerate(sources))
+    return [
+        f"Copy: {' '.join(f'{name}={source}' for name, source in copies.items())}",
+        f"Channel: {' '.join(copies)}",
+        f"Convolution: {apo.taps_path(path).name}",
+        f"Copy: {' '.join(differences)}",
+    ]
 
 
 def apo_companions(bank: BankRecord, path: Path) -> dict[Path, bytes]:
-    return {apo.taps_path(path): as_wav(bank, path)} if has_taps(bank) else {}
+    if not has_taps(bank):
+        return {}
+    taps = [wav.held(record) for record in bank.channels.values()]
+    if _guards_drivers(bank):
+        zeros = [np.zeros(1, taps[0].dtype)]
+        taps = taps * _SPLIT_INPUTS + zeros * _SPLIT_INPUTS if bank.splits else taps + zeros * len(taps)
+    return {apo.taps_path(path): wav.encoded(_padded(taps).T, bank.fs)}
 
 
 def has_taps(bank: BankRecord) -> bool:
@@ -117,12 +142,6 @@ def _wiring(bank: BankRecord, first: int) -> str:
     sides = ("left ", "right ") if bank.splits else ("",)
     names = (side + plain(name) for side in sides for name in bank.channels)
     return f"Outputs: {', '.join(f'{index} = {name}' for index, name in enumerate(names, first))}."
-
-
-def _headroom(bank: BankRecord) -> float:
-    """In decibels. 0 where no filter boosts."""
-    peaks = (gain_peaks(record.coefficients.system, [(0.0, math.pi)]).highest for record in bank.channels.values())
-    return boost + 0.05 if (boost := decibels(max(peaks))) > 0.05 else 0.0
 
 
 def _comment(bank: BankRecord, *more: str) -> str:

@@ -3,21 +3,32 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from phasewright._output.exports.headroom import preamp_of
 from phasewright._output.exports.wording import comment, identifier, lines_of, number, values_of, without_a0
 from phasewright._record import Biquad, Record, parametric_of
 
-_TYPES = {"peak": "Peaking", "low-shelf": "Lowshelf", "high-shelf": "Highshelf"}
+_TYPES = {
+    "peak": "Peaking",
+    "low-shelf": "Lowshelf",
+    "high-shelf": "Highshelf",
+    "high-pass": "Highpass",
+    "low-pass": "Lowpass",
+}
 
 
 def render(record: Record, path: Path) -> str:
     name = identifier(path)
+    filters = preamp(name, preamp_of([record], as_settings=True))
     if settings := parametric_of(record):
-        filters = {f"{name}_preamp": ["type: Gain", "parameters:", f"  gain: {number(settings.preamp_db)}"]}
         filters |= {f"{name}_{index}": _parametric(one) for index, one in enumerate(settings.filters, 1)}
     else:
-        filters = filters_of(record, name)
+        filters |= filters_of(record, name)
     lines = [*listed(filters), "pipeline:", *step([0, 1], filters)]
     return comment("#", record, "Add your devices, at this sample rate, and list your channels.") + lines_of(lines)
+
+
+def preamp(name: str, gain: float | None) -> dict[str, list[str]]:
+    return {} if gain is None else {f"{name}_preamp": ["type: Gain", "parameters:", f"  gain: {number(gain)}"]}
 
 
 def filters_of(record: Record, name: str) -> dict[str, list[str]]:
@@ -39,7 +50,9 @@ def step(channels: list[int], names: Iterable[str]) -> list[str]:
 
 
 def _parametric(one: Biquad) -> list[str]:
-    pairs = ("freq", one.frequency), ("q", one.q), ("gain", one.gain_db)
+    pairs = [("freq", one.frequency), ("q", one.q)]
+    if one.has_gain:
+        pairs.append(("gain", one.gain_db))
     return [
         "type: Biquad",
         "parameters:",

@@ -42,6 +42,14 @@ def render(record: Record, path: Path) -> str:
             f"past {_MAX_PLAIN_TAPS} taps or {frequency_text(_MAX_DATA_RATE)} the AD9361 must interpolate and "
             "decimate, so the file says INT 2 and DEC 2. Set its sample rate to fs/2."
         )
-    settings = [f"TX 3 GAIN 0 INT {factor}", f"RX 3 GAIN 0 DEC {factor}"]  # 3 is both channels.
+    # Interpolation loses its factor in gain, which only the taps can make up. The receiver adds a fixed 6 dB.
+    is_doubled = bool(factor > 1 and 2 * np.abs(words).max() <= _ONE)
+    if is_doubled:
+        words = np.minimum(2 * words, _ONE - 1)  # A half-band filter's centre tap is one step short.
+    elif factor > 1:
+        warn("a tap is over 1/2, so the taps cannot be doubled for INT 2, and the AD9361 will transmit 6 dB low.")
+    settings = [f"TX 3 GAIN 0 INT {factor}", f"RX 3 GAIN {-12 if is_doubled else -6} DEC {factor}"]  # 3: both channels.
     pairs = (f"{word},{word}" for word in np.pad(words, (0, -len(words) % _GROUP)).astype(int))
-    return comment("#", replace(record, fixed_point=FixedPoint(16, FRACTION_BITS))) + lines_of([*settings, *pairs])
+    return comment("#", replace(record, fixed_point=FixedPoint(16, FRACTION_BITS + is_doubled))) + lines_of(
+        [*settings, *pairs]
+    )

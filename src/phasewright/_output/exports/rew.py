@@ -5,7 +5,7 @@ from pathlib import Path
 from phasewright._output.exports.wording import lines_of, typed
 from phasewright._record import Record, parametric_of
 
-_TYPES = {"peak": "PK", "low-shelf": "LS Q", "high-shelf": "HS Q"}
+_TYPES = {"peak": "PK", "low-shelf": "LS Q", "high-shelf": "HS Q", "high-pass": "HP Q", "low-pass": "LP Q"}
 
 
 def render(record: Record, path: Path) -> str:
@@ -15,8 +15,8 @@ def render(record: Record, path: Path) -> str:
     notes = f"Notes:Written by phasewright for fs = {record.fs:.12g} Hz. Set the preamp to {settings.preamp_db:g} dB."
     lines = ["Filter Settings file", "", "Room EQ V5.31", "", notes, "", "Equaliser: Generic", ""]
     for number, one in enumerate(settings.filters, 1):
+        gain = f"Gain {typed(one.gain_db):>6} dB  " if one.has_gain else ""
         lines.append(
-            f"Filter {number:2}: ON  {_TYPES[one.type]:8} Fc {typed(one.frequency):>7} Hz  "
-            f"Gain {typed(one.gain_db):>6} dB  Q {typed(one.q):>6}"
+            f"Filter {number:2}: ON  {_TYPES[one.type]:8} Fc {typed(one.frequency):>7} Hz  {gain}Q {typed(one.q):>6}"
         )
     return lines_of(lines)

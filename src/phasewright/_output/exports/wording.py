@@ -1,7 +1,9 @@
 """Numbers, names and comments as every text format writes them."""
 
+import os
 import re
 import unicodedata
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,8 @@ from numpy.typing import NDArray
 from phasewright._base.arrays import Reals
 from phasewright._record import Record
 from phasewright._view import title
+
+_LONGEST_NAME = 48  # With a suffix, within the 63 characters that C tells apart.
 
 
 def number(value: float) -> str:
@@ -28,8 +32,11 @@ def typed(value: float) -> str:
 
 def identifier(path: Path) -> str:
     """A file's name as a name that C and YAML take as it is."""
-    ascii_name = unicodedata.normalize("NFKD", path.stem).encode("ascii", "ignore").decode()
-    name = "_".join(re.findall(r"[A-Za-z0-9]+", ascii_name))[:40]
+    letters = unicodedata.normalize("NFKD", path.stem)
+    name = "_".join(re.findall(r"[A-Za-z0-9]+", letters.encode("ascii", "ignore").decode()))
+    if len(name) > _LONGEST_NAME or any(letter.isalpha() and not letter.isascii() for letter in letters):
+        # What is cut or dropped still tells two files apart.
+        name = f"{name[: _LONGEST_NAME - 9]}_{zlib.crc32(os.fsencode(path.stem)):08x}".lstrip("_")
     return name if name[:1].isalpha() else f"filter_{name}".rstrip("_")
 
 

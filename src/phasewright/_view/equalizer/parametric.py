@@ -6,7 +6,7 @@ import numpy as np
 
 from phasewright._base.arrays import Reals
 from phasewright._base.units import is_rate, levels
-from phasewright._record import Record, equalizer_facts, parametric_of
+from phasewright._record import Parametric, Record, parametric_of
 from phasewright._transfer import Cascade
 from phasewright._view.data import Series, Table
 from phasewright._view.panel import FrequencyAxis
@@ -23,13 +23,16 @@ def filter_table(record: Record) -> Table | None:
         return None
     unit = " Hz" * is_rate(record.fs)
     rows = [
-        (str(number), one.type, f"{one.frequency:.12g}{unit}", f"{one.q:.2f}", f"{one.gain_db:+.1f} dB")
+        (
+            str(number),
+            one.type,
+            f"{one.frequency:.12g}{unit}",
+            f"{one.q:.2f}",
+            f"{one.gain_db:+.1f} dB" if one.has_gain else "",
+        )
         for number, one in enumerate(settings.filters, 1)
     ]
-    if "reference" in equalizer_facts(record).sources:
-        preamp = "The preamp matches the level of the reference, and is part of every figure and every export."
-    else:
-        preamp = "The preamp makes room for the boost. It is in no figure above, and only in apo, camilladsp and rew."
+    preamp = f"The preamp is the overall gain, {settings.gain_db:+g} dB, less the room that the boost needs."
     remark = f"  Q is as in the Audio EQ Cookbook. A shelf has half its gain at its frequency.\n  {preamp}"
     header = ("filter", "type", "frequency", "Q", "gain")
     return Table("Biquads", (*rows, ("", "preamp", "", "", f"{settings.preamp_db:+g} dB")), (header,), remark)
@@ -42,5 +45,5 @@ def filter_curves(record: Record, axis: FrequencyAxis, w: Reals) -> Iterator[Ser
     for one in settings.filters:
         yield axis.curve(w, levels(Cascade.of_sections(one.section(record.fs)[None]).response(w)), "guide")
     x = axis.shown(np.array([2 * np.pi * one.frequency / record.fs for one in settings.filters]))
-    y = np.array([one.gain_db / (1 if one.type == "peak" else 2) for one in settings.filters])
+    y = np.concatenate([Parametric((one,)).levels(np.array([one.frequency]), record.fs) for one in settings.filters])
     yield Series(x, y, "total", "each biquad", "dots", tags=tuple(str(number + 1) for number in range(len(x))))

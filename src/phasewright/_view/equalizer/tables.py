@@ -16,6 +16,7 @@ from phasewright._view.equalizer.curves import BeforeAndAfter, Comparison
 from phasewright._view.equalizer.each import each_table
 
 _AUDIBLE = -60.0  # dB, against the largest tap.
+_CUT_AWAY, _INAUDIBLE = -20.0, -100.0  # dB. Outside the band, only a roll-off takes the gain so low.
 CORRECTS = {"both": "gain and phase", "gain": "gain", "phase": "phase", "excess-phase": "excess phase"}
 _OUTSIDE = {"unity": "fades to 0 dB", "loose": "drawn towards 0 dB", "free": "free"}
 
@@ -95,8 +96,9 @@ def _filter(comparison: Comparison) -> Iterator[tuple[str, str]]:
         if stretches := goal.outside([band]):
             w = np.concatenate([frequencies(system, *ends) for ends in stretches])
             own, far = levels(system.response(w)), (w < band.low / 2) | (w > 2 * band.high)
-            text = f"{round(own.min(), 1) + 0:+.1f} to {round(own.max(), 1) + 0:+.1f} dB"
-            if comparison.is_logarithmic and far.any():
+            least = f"{own.min():+z.1f}" if own.min() > _INAUDIBLE else f"under {_INAUDIBLE:.0f}"
+            text = f"{least} to {own.max():+z.1f} dB"
+            if comparison.is_logarithmic and far.any() and own[far].min() > _CUT_AWAY:
                 text += f", and within ±{math.ceil(10 * np.abs(own[far]).max()) / 10:g} dB from an octave away"
             yield "outside the band", text
     yield "its own pre-ringing" if comparison.facts.results else "pre-ringing", _pre_ringing(comparison)
