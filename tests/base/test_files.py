@@ -20,6 +20,12 @@ def test_text_as_people_save_it(encoding, end):
     assert decode(f'phase = "90°"{end}# µs{end}'.encode(encoding)) == 'phase = "90°"\n# µs\n'
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("text", ["1 2°\n3 4°\n", "“x” – 1…\n", "1e2\t(-3dB,-45°)\n" * 500], ids=range(3))
+def test_numbers_and_signs_are_not_taken_for_another_script(text, encoding):
+    assert decode(text.encode(encoding)) == text
+
+
 @pytest.mark.parametrize(
     ("content", "encoding", "words"),
     [

@@ -4,10 +4,11 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 import skrf
 
-from phasewright._base.errors import FileError, SpecError
+from phasewright._base.errors import DesignWarning, FileError, SpecError
 from phasewright._measurement import Response
 from phasewright._readers import MAX_BYTES, as_response, read_response
 
@@ -45,6 +46,30 @@ def test_real_files():
 def test_files_that_hold_no_measurement(read, content, message):
     with pytest.raises(FileError, match=f"measured.txt: .*{message}"):
         read(content)
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on the bench, 4 May"])
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook(tmp_path):
+    head = [[None, "Amplifier"], [], [None, "Frequency\n(kHz)", "Gain (dB)", "Phase (°)"]]
+    rows = [[None, 0.1, 0, 0], [None, 1, "-20", -90], [None, 10, -40, 180]]
+    response = read_response(workbook(tmp_path / "bode.xlsx", Left=head + rows))
+    np.testing.assert_allclose([response.f, response.h], [[100, 1e3, 1e4], [1, -0.1j, -0.01]], atol=1e-12)
+    both = workbook(tmp_path / "both.xlsx", Left=head + rows, Right=head + rows[:2])
+    assert read_response(both, channel="right").f.size == 2
+    with pytest.warns(DesignWarning, match=r"'Left', 'Right' hold numbers\. Took 'Left'"):
+        assert read_response(both) == response
+    with pytest.raises(FileError, match=r"line 5, 'Gain \(dB\)': the value is missing"):
+        read_response(workbook(both, Left=[*head, rows[0], [None, 1, "=A1", -90], rows[2]]))
 
 
 def test_bad_paths(tmp_path):

@@ -37,6 +37,11 @@ def test_citi(saved, form):
     assert_allclose(read_response(path, parameter="S11").h, 0.1 + 0.2j)
 
 
+def test_citi_crosstalk_is_no_default(saved):
+    with pytest.raises(FileError, match="S31 peaks over 6 dB above S21"):
+        read_response(saved(citi().replace("S[2,1]", "S[3,1]").replace("S[1,1]", "S[2,1]")))
+
+
 def test_citi_segments(saved):
     text = citi(axis="SEG_LIST_BEGIN\nSEG 1E9 2E9 3\nSEG 3E9 6E9 4\nSEG_LIST_END\n")
     assert list(read_response(saved(text)).f / 1e9) == [1, 1.5, 2, 3, 4, 5, 6]
@@ -128,7 +133,7 @@ def test_an_ngspice_transient_keeps_its_phase(ngspice, start, analysis):
         (citi().replace("0.1,0.2\n", "", 1), "line 17 begins 6 values, where VAR announces 7"),
         (citi().replace("0.1,0.2\n", "0.1\n", 1), "line 18: '0.1' has 1 numbers"),
         (citi().replace("FREQ", "ANGLE"), "not a frequency"),
-        (citi(axis="\n"), "'FREQ' has no list"),
+        (citi(axis="\n"), "do not have one list each"),
         (SPICE["binary"][:-8], "announces 7 points"),
         (SPICE["binary"] + bytes(48), "announces 7 points"),
         (SPICE["ASCII"].replace(b"\t1.0,0.0\n", b"", 1), "line 14: .* should begin point 1"),

@@ -143,6 +143,32 @@ def test_every_door_takes_a_stimulus_and_none_overwrites_it(wav, tmp_path, capsy
     assert "is also an input" in capsys.readouterr().err
 
 
+def test_a_loopback_beside_the_microphone(wav, tmp_path):
+    late = 3000  # The interface's own delay, which the loopback takes out.
+    loop = np.pad(SWEEP, (late, HEARD.size - SWEEP.size)) + 1e-5 * NOISE[: late + HEARD.size]
+    path = wav("both", np.column_stack([np.pad(HEARD, (late, 0)), loop]))
+    response = pw.read_response(path, stimulus_channel=2)
+    assert misfit(response) < 0.012
+    assert response == pw.read_response(path, channel=1, stimulus=path, stimulus_channel="right")
+    words = ["--band", "500:5000", "--numtaps", "256", "--stimulus-channel", "2", "--channel", "all"]
+    assert main(["equalize", path, *words, "-o", str(tmp_path / "eq.json")]) == 0
+    np.testing.assert_allclose(pw.load(tmp_path / "eq.json").b, pw.equalize(response, (500, 5000), numtaps=256).b)
+    with pytest.raises(pw.FileError, match=r"channels that differ\. Set the option stimulus_channel"):
+        pw.read_response(path, channel=1, stimulus=path)
+    with pytest.raises(pw.FileError, match="channel 2 is the stimulus itself"):
+        pw.read_response(path, channel=2, stimulus_channel=2)
+
+
+def test_a_stimulus_with_an_absurd_rate_is_refused(swept):
+    with pytest.raises(pw.FileError, match="stimulus has fs = 1 Hz and the recording 48 kHz"):
+        swept(HEARD, played_at=1)
+
+
+def test_a_recording_may_be_longer_than_an_impulse_response(swept, monkeypatch):
+    monkeypatch.setattr("phasewright._readers.sound.MAX_FRAMES", HEARD.size // 2)
+    assert misfit(swept(HEARD)[0]) < 0.012
+
+
 def test_an_array_in_one_file_is_several_measurements(wav):
     seats = np.column_stack([ROOM, 0 * ROOM, SOFA.impulse()])
     job = {"band": (500, 5000), "numtaps": 512}

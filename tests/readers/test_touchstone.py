@@ -7,7 +7,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import phasewright as pw
 from phasewright._base.errors import DesignWarning, FileError
+from phasewright._cli import main
 from phasewright._readers import read_response
 
 ROWS = [f"{f}.5 0.1 0.0 {f}.0 -0.5 0.01 0.0 0.2 0.0\n" for f in (1, 2, 3)]
@@ -100,20 +102,23 @@ def test_defaults_and_a_wrong_suffix_warn(saved):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (ONE[:-9], {}, "line 5: .* begins 7 numbers.*cut short"),
-        (ONE[:-18], {}, "line 5: .* begins 5 numbers"),
-        (ONE.replace("2.0 ", ""), {}, "line 4: .* begins 8 numbers"),
-        (ONE.replace("2.0", "nan"), {}, "line 4: 'nan' is not a finite number"),
-        (ONE.replace("2.0", "2.O"), {}, "line 4: '2.o' is not a finite number"),
-        (ONE.replace("RI", "XY"), {}, "line 2: 'xy' is not known"),
+        (ONE[:-9], {}, "cut short"),
+        (ONE[:-18], {}, "cut short"),
+        (ONE.replace("2.0 ", ""), {}, "do not make whole frequencies"),
+        (ONE.replace("2.0", "nan"), {}, "nan.*use finite numbers"),
+        (ONE.replace("2.0", "2.O"), {}, "line 4: '2.o' is not a number"),
+        (ONE.replace("RI", "XY"), {}, "'xy' in the option line is not known"),
         (ONE.replace("0.01", "0"), {"parameter": "S12"}, "S12 is 0 at every frequency"),
         (ONE, {"parameter": "S31"}, "this is a 2-port. Use one from S11 to S22"),
         (ONE, {"parameter": "gain"}, "name an S-parameter"),
         (ONE, {"channel": 2}, "does not apply to a Touchstone file.*option parameter"),
         ("# MHz S RI\n" + ROWS[0], {}, "one frequency"),
-        (TWO[: TWO.index("75")], {}, "no rows of numbers after"),
-        (TWO.replace(ROWS[2], ""), {}, "line 5 announces 3 frequencies, but 2 follow"),
-        (TWO.replace("Ports] 2", "Ports] many"), {}, r"line 3: \[Number Of Ports\] = 'many'"),
+        (TWO[: TWO.index("75")], {}, "cut short"),
+        (TWO + ROWS[0], {}, "damaged"),
+        (TWO.replace("21_12", "2112"), {}, "Write 21_12 or 12_21"),
+        (TWO.replace("Ports] 2", "Ports] 2000000000"), {}, "Number of Ports"),
+        (TWO.replace(ROWS[2], ""), {}, "announces 3 frequencies, but 2 follow"),
+        (TWO.replace("Ports] 2", "Ports] many"), {}, r"\[Number of Ports\] = 'many'"),
     ],
 )
 def test_refusals(read, text, options, message):
@@ -157,7 +162,7 @@ def test_mixed_modes(read, order, parameter, entry):
 
 
 def test_modes_that_the_file_lacks(read):
-    with pytest.raises(FileError, match="Sdd31 is not in the file"):
+    with pytest.raises(FileError, match="Sdd31 is not among the modes"):
         read(mixed("D1,3 C1,3 D2,4 C2,4"), parameter="Sdd31")
     with pytest.raises(FileError, match="Give 4 entries"):
         read(mixed("D1,3 C1,3"))
@@ -168,8 +173,7 @@ def test_modes_that_the_file_lacks(read):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (ROWS[0] + ONE, "Line 1, .* left out"),
-        (TWO + ROWS[0], "Line 15, .* left out"),
+        (ROWS[0] + ONE, "above the option line, and was left out"),
         (ONE + "# GHz S DB\n", "second option line"),
         (TWO.replace("cies] 3", "cies] 2"), "announces 2 frequencies, but 3 follow"),
     ],
@@ -177,3 +181,55 @@ def test_modes_that_the_file_lacks(read):
 def test_what_does_not_fit_warns(saved, text, warning):
     with pytest.warns(DesignWarning, match=warning):
         read_response(saved(text))
+
+
+def line_pair():
+    """A differential line from the ports 1 and 2 to the ports 3 and 4, and its Touchstone text."""
+    f = np.linspace(0.1, 5, 50)
+    s = 0.02 * np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j] + np.roll(np.eye(4), 2, axis=0)
+    network = skrf.Network(f=f, f_unit="GHz", s=s / (1 + 1j * f[:, None, None] / 3), name="line")
+    return network, network.write_touchstone(return_string=True)
+
+
+def test_crosstalk_is_no_default(saved):
+    network, text = line_pair()
+    with pytest.raises(FileError, match=r"S31 peaks over 6 dB above S21.*option parameter"):
+        read_response(saved(text))
+    with pytest.raises(pw.SpecError, match="S31 peaks"):
+        pw.Response.from_network(network)
+    assert_allclose(read_response(saved(text), parameter="S21").h, network.s[:, 1, 0])
+    network.s[:, 1, 0] = 0.51 * network.s[:, 2, 0]  # An unequal splitter.
+    assert_allclose(pw.Response.from_network(network).h, network.s[:, 1, 0])
+
+
+@pytest.mark.parametrize(("parameter", "place"), [(None, (1, 0)), ("Sdd11", (0, 0)), ("Scd21", (3, 0))])
+def test_pairs_agree_with_scikit_rf(saved, parameter, place):
+    network, text = line_pair()
+    found = read_response(saved(text), pairs="1,2:3,4", parameter=parameter)
+    network.se2gmm(p=2)
+    assert_allclose(found.h, network.s[:, place[0], place[1]], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pairs": "1,2:2,3"}, "at most once"),
+        ({"pairs": "1,2:3,5"}, "from 1 to 4"),
+        ({"pairs": "1-2,3-4"}, "as in '1,2:3,4'"),
+        ({"pairs": "1,2:3,4", "parameter": "S21"}, "such as Sdd21"),
+    ],
+)
+def test_bad_pairs(saved, options, message):
+    with pytest.raises(FileError, match=message):
+        read_response(saved(line_pair()[1]), **options)
+
+
+def test_every_door_takes_pairs(saved, tmp_path):
+    network, text = line_pair()
+    path, out = saved(text, "line.s4p"), tmp_path / "eq.json"
+    wanted = read_response(path, pairs="1,2:3,4")
+    spec = 'fs = 1e10\n[filter]\nnumtaps = 5\n[[band]]\nedges = [2e8, 3e9]\n[plant]\nfile = "line.s4p"\n'
+    assert pw.run(saved(spec + 'pairs = "1,2:3,4"', "spec.toml")).spec.plant == wanted
+    words = ["--band", "200MHz:3GHz", "--fs", "10GHz", "--numtaps", "16", "--pairs", "1,2:3,4", "-o", str(out)]
+    assert main(["equalize", str(path), *words]) == 0
+    assert_allclose(pw.load(out).b, pw.equalize(network, (2e8, 3e9), fs=1e10, numtaps=16, pairs="1,2:3,4").b, atol=1e-9)

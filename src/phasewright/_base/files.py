@@ -1,6 +1,6 @@
 """Reading text as people really save it, and telling files apart."""
 
-import codecs
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,14 +13,9 @@ from phasewright._base.errors import FileError, shown
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MEGABYTE = 1 << 20
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Bytes that are valid in one of these are taken as that, before any later one.
+_NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
+_WIDE_ENCODINGS = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
 # What `only_files` allows, and the path by which each name was first asked for.
 _only: ContextVar[tuple[Mapping[str, bytes], dict[str, Path]] | None] = ContextVar("only", default=None)
 
@@ -80,30 +75,27 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
-    """Text with "\\n" line ends: by `encoding`, a byte-order mark, UTF-8, or else Windows' Western code page."""
-    for name in [encoding] if encoding else _likely_encodings(content):
-        try:
-            text = content.decode(name)
-        except UnicodeError:
-            continue
-        except (LookupError, TypeError, ValueError):
-            raise FileError(f"encoding = {shown(name)} is not known. Use a name such as 'utf-8' or 'cp1252'.") from None
-        if "\0" in text.rstrip("\0"):
-            raise FileError("the file is binary, not text. Export it as text.")
-        return text.removeprefix("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise FileError(f"the file is not valid {name} text. Save it as UTF-8, or name its encoding.")
+    """Text with "\\n" line ends: by `encoding`, or else as Unicode or Windows' Western code page."""
+    try:
+        text = content.decode(encoding or _likely_encoding(content))
+    except UnicodeError:
+        raise FileError(f"the file is not valid {encoding} text. Save it as UTF-8, or name its encoding.") from None
+    except (LookupError, TypeError, ValueError):
+        raise FileError(f"encoding = {shown(encoding)} is not known. Use a name such as 'utf-8' or 'cp1252'.") from None
+    if "\0" in text.rstrip("\0"):
+        raise FileError("the file is binary, not text. Export it as text.")
+    return text.removeprefix("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _likely_encodings(content: bytes) -> list[str]:
-    for mark, name in _MARKS:
-        if content.startswith(mark):
-            return [name]
-    # UTF-16 with no mark: nearly every other byte of Western text is zero.
-    even, odd = content[0:400:2], content[1:400:2]
-    for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > 0.9 * len(zeros) and 0 not in letters:
-            return [name]
-    return ["utf-8", "cp1252", "latin-1"]
+def _likely_encoding(content: bytes) -> str:
+    """The library's own ranking is made for prose, and takes a table of numbers with "°" in it for Chinese."""
+    from charset_normalizer import from_bytes
+
+    is_wide = b"\0" in content.rstrip(b"\0")
+    known = _WIDE_ENCODINGS if is_wide else _NARROW_ENCODINGS
+    found = from_bytes(content, cp_isolation=known, threshold=1 if is_wide else math.inf, preemptive_behaviour=False)
+    best = found.best() if is_wide else min(found, key=lambda match: known.index(match.encoding), default=None)
+    return best.encoding if best else "latin_1"
 
 
 def stated_sound_size(start: bytes) -> int:

@@ -43,11 +43,13 @@ _OPTIONS = {
     ),
     _READING: (
         ("parameter", "Sij", "the S-parameter to take (default: S21)"),
+        ("pairs", "IN:OUT", "the ports of a differential line, such as 1,2:3,4; the default is then Sdd21"),
         ("channel", "WHICH", "the channel of a WAV file or the curve of a table, by number or name; or 1,2,3; or all"),
         ("columns", "LIST", "what a table's columns hold, such as skip,MHz,dB,deg"),
         ("encoding", "NAME", "of a text file that is not in UTF-8, UTF-16 or Latin-1"),
         ("kind", "KIND", "step or impulse: the file is that response in time, as a WAV or a table of time and value"),
         ("stimulus", "FILE", "the sweep, or other signal, of which the file is a recording"),
+        ("stimulus_channel", "WHICH", "the channel that holds it; without --stimulus, a loopback in the file itself"),
     ),
 }
 

@@ -47,6 +47,8 @@ def equalize(
     encoding: Any = None,
     kind: Any = None,
     stimulus: Any = None,
+    stimulus_channel: Any = None,
+    pairs: Any = None,
 ) -> Design:
     """Design the filter that corrects a measured response. The report names every automatic choice.
 
@@ -105,8 +107,8 @@ def equalize(
         As in `Band`.
     method
         "least-squares" or "minimax". "auto" is least squares, unless there are tolerances.
-    parameter, channel, columns, encoding, kind, stimulus
-        As in `read_response`. They apply to `response`; `parameter`, `channel`, `kind` and `stimulus` also to a
+    parameter, channel, columns, encoding, kind, stimulus, stimulus_channel, pairs
+        As in `read_response`. They apply to `response`, and all but `columns` and `encoding` also to a
         `reference` that they suit. For other files give a dict, such as ``{"target": "Hz,linear"}``, whose keys are
         "measurement", "target", "reference" and "calibration". A list of channels, or "all" of a sound file, makes
         each a measurement.
@@ -135,6 +137,8 @@ def equalize(
         encoding=encoding,
         kind=kind,
         stimulus=stimulus,
+        stimulus_channel=stimulus_channel,
+        pairs=pairs,
     )
     sources.check_given(target=target, reference=reference, calibration=calibration)
     choices, responses = Choices(), sources.measurements(response)

@@ -87,8 +87,13 @@ class Sources:
     def measurements(self, value: object) -> list[Response]:
         values = value if isinstance(value, list | tuple) else [value]
         _check_count(len(values))
-        channel = self._options["measurement"].get("channel")
-        parts = [(one, meant) for one in values for meant in channels_meant(one, channel)]
+        chosen = self._options["measurement"]
+        channel, loopback = chosen.get("channel"), chosen.get("stimulus_channel")
+        parts = [
+            (one, meant)
+            for one in values
+            for meant in channels_meant(one, channel, None if chosen.get("stimulus", one) != one else loopback)
+        ]
         _check_count(len(parts))
         responses = self._measurements = [
             self._covering("measurement", one, self.read("measurement", one, None if meant is channel else meant))
@@ -104,8 +109,9 @@ class Sources:
     def reference(self, value: object) -> Response:
         """It is a measurement like the others, so it is read with as many of their choices as apply to it."""
         chosen, failures = self._options["measurement"], []
-        swept = [("channel", "stimulus"), ("stimulus",)] * ("stimulus" in chosen)
-        for names in (*swept, ("parameter", "channel", "kind"), ("kind",), ("parameter", "channel"), ()):
+        played, curve = ("stimulus", "stimulus_channel"), ("parameter", "channel")
+        swept = [("channel", *played), played] if chosen.keys() & played else []
+        for names in (*swept, (*curve, "pairs", "kind"), ("kind",), curve, ()):
             try:
                 response = self.read("reference", value, **{name: chosen.get(name) for name in names})
             except PhasewrightError as failure:
@@ -151,7 +157,7 @@ def _how_to_set(option: str, role: str) -> str:
         return ' Several, as in "1,2,3", or "all" of a sound file, are each a measurement.'
     if not option or role == "measurement":
         return ""
-    return f" For the {role}, write --{option} {role}=..., or in Python {option}={{{role!r}: ...}}."
+    return f" For the {role}, write --{option.replace('_', '-')} {role}=..., or in Python {option}={{{role!r}: ...}}."
 
 
 def _table(rows: object) -> Response:

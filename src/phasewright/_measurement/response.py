@@ -14,7 +14,7 @@ from phasewright._base.errors import SpecError, shown, warn
 from phasewright._base.units import flag, frequency_text, sample_rate
 from phasewright._measurement.interpolant import Interpolant
 from phasewright._measurement.minimum import minimum_angle
-from phasewright._measurement.parameters import choose_ports
+from phasewright._measurement.parameters import chosen_parameter
 from phasewright._measurement.points import checked_points, in_order
 
 
@@ -79,7 +79,7 @@ class Response:
         object.__setattr__(self, "_impulse", None)
 
     @classmethod
-    def from_network(cls, network: Any, parameter: str | None = None) -> "Response":
+    def from_network(cls, network: Any, parameter: str | None = None, pairs: str | None = None) -> "Response":
         """One S-parameter of a scikit-rf `Network`.
 
         Parameters
@@ -87,11 +87,12 @@ class Response:
         network : skrf.Network
         parameter : str, optional
             Such as "S21", or "S12,3" past nine ports. The default is S21, or S11 for a one-port.
+        pairs : str, optional
+            The input and the output pair of a differential line, such as "1,2:3,4". The default is then Sdd21.
         """
         if np.ndim(getattr(network, "s", 0)) != 3 or not hasattr(network, "f"):
             raise SpecError(f"network = {shown(network)}: give a scikit-rf Network. For a file, use read_response.")
-        row, column = choose_ports(parameter, network.s.shape[1])
-        return cls(network.f, network.s[:, row, column], has_phase=True)
+        return cls(network.f, chosen_parameter(network.s, parameter, pairs)[0], has_phase=True)
 
     def __mul__(self, other: "Response | complex") -> "Response":
         return _scaled_alike(self, other, np.multiply)

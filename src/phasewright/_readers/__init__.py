@@ -19,11 +19,12 @@ from phasewright._readers.sound import is_sound, live_channels, read_sound
 from phasewright._readers.spice import is_spice_raw, read_spice_raw
 from phasewright._readers.table import read_table
 from phasewright._readers.touchstone import is_touchstone, read_touchstone
+from phasewright._readers.workbook import chosen_sheet
 
 __all__ = ["MAX_BYTES", "Doubt", "OptionError", "as_response", "channels_meant", "read_response", "read_with_remarks"]
 
 _OTHER_FORMATS = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the table in it as CSV",
+    (b"\xd0\xcf\x11\xe0",): "an old or a locked workbook. Save it as .xlsx, without a password",
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "compressed. Unpack it first",
     (b"PIR\0",): "an ARTA .pir. Export it from ARTA as text or as WAV",
     (b"\xac\xed\0\x05",): "saved Java data, such as a REW .mdat. Export the measurement as text",
@@ -40,16 +41,19 @@ def read_response(
     encoding: str | None = None,
     kind: str | None = None,
     stimulus: PathLike | None = None,
+    stimulus_channel: int | str | None = None,
+    pairs: str | None = None,
 ) -> Response:
-    """Read a measurement: a table of text, a Touchstone, CITI or SPICE raw file, or an impulse or a step.
+    """Read a measurement: a table or a workbook, a Touchstone, CITI or SPICE raw file, or an impulse or a step.
 
     Parameters
     ----------
     path : str or path
     parameter : str, optional
-        The S-parameter to take, such as "S31" or "Sdd21". The default is S21, or S11 of a one-port.
+        The S-parameter to take, such as "S31" or "Sdd21". The default is S21, or S11 of a one-port. It must be given
+        if another transmission from port 1 peaks over 6 dB above S21.
     channel : int or str, optional
-        The channel of a WAV file or the curve of another: its number, counted from 1, or part of its name.
+        The channel of a WAV file or the curve or sheet of another: its number, counted from 1, or part of its name.
     columns : str or list of str, optional
         What a table's columns hold, from the left, such as "skip,MHz,dB,deg". It overrides the header. The words
         are Hz, kHz, MHz, GHz, rad/s; dB, linear; deg, rad; re, im; and skip.
@@ -60,6 +64,10 @@ def read_response(
         The words of `columns` are then s, ms, us, ns, ps; linear; and skip.
     stimulus : str or path, optional
         The sound file, such as a sweep, of which `path` is a recording. The response covers the range that it plays.
+    stimulus_channel : int or str, optional
+        The channel of `stimulus` that holds it. Without `stimulus`, that of `path` itself: a loopback.
+    pairs : str, optional
+        The input and the output pair of single-ended Touchstone data, such as "1,2:3,4". The default is then Sdd21.
 
     Raises
     ------
@@ -71,9 +79,7 @@ def read_response(
     DesignWarning
         If the file could well mean something else, as when it holds several curves and none was chosen.
     """
-    response, remarks = read_with_remarks(
-        path, parameter=parameter, channel=channel, columns=columns, encoding=encoding, kind=kind, stimulus=stimulus
-    )
+    response, remarks = read_with_remarks(**locals())
     for remark in remarks:
         if isinstance(remark, Doubt):
             warn(f"{path}: {remark}")
@@ -103,12 +109,12 @@ def as_response(value: object, **reader_options: Any) -> Response:
         return value
     if not hasattr(type(value), "s"):
         raise SpecError(f"{shown(value)} is not a measurement. Give a path, a Response or a scikit-rf Network.")
-    options.allow_only("a Network", "parameter")
-    return Response.from_network(value, options.parameter)
+    options.allow_only("a Network", "parameter", "pairs")
+    return Response.from_network(value, options.parameter, options.pairs)
 
 
-def channels_meant(value: object, channel: Any) -> list[Any]:
-    """Each channel that is named by a list, by text such as "1,2,5", or for a sound file by "all"."""
+def channels_meant(value: object, channel: Any, loopback: object = None) -> list[Any]:
+    """Each channel that is named by a list, by text such as "1,2,5", or for a sound file by "all" but its loopback."""
     if isinstance(channel, list | tuple | range) and channel:
         return list(channel)
     if isinstance(channel, str) and re.fullmatch(r"\d+(, ?\d+)+", channel):
@@ -116,7 +122,7 @@ def channels_meant(value: object, channel: Any) -> list[Any]:
     if isinstance(channel, str) and channel.lower() == "all" and isinstance(value, str | os.PathLike):
         with located(value):
             if is_sound(content := read_bytes(as_path(value), MAX_BYTES)):
-                return live_channels(content)
+                return live_channels(content, loopback)
     return [channel]
 
 
@@ -124,18 +130,26 @@ def _read(path: Path, options: ReadOptions) -> Reading:
     content = read_bytes(path, MAX_BYTES)
     if is_sound(content):
         return read_sound(content, options)
-    if options.stimulus is not None:
+    if options.is_recording:
         raise OptionError("a stimulus goes with a recording, and this is no sound file. Leave it out.", "stimulus")
     if is_spice_raw(content):
         return read_spice_raw(content, options)
     for signatures, kind in _OTHER_FORMATS.items():
         if content.startswith(signatures):
             raise FileError(f"the file is {kind}.")
-    lines = split_lines(decode(content, options.encoding))
-    del content
+    if not content.startswith(b"PK\x03\x04"):
+        lines = split_lines(decode(content, options.encoding))
+        del content
+        return _read_lines(lines, path.suffix.lower(), options)
+    remarks: list[str] = []
+    text, options = chosen_sheet(content, options, remarks)
+    reading = _read_lines(split_lines(text), "", options)
+    return reading._replace(remarks=remarks + reading.remarks)
+
+
+def _read_lines(lines: list[str], suffix: str, options: ReadOptions) -> Reading:
     if is_citi(lines):
         return read_citi(lines, options)
     if is_rew_impulse(lines):
         return read_rew_impulse(lines, options)
-    suffix = path.suffix.lower()
     return (read_touchstone if is_touchstone(lines, suffix) else read_table)(lines, suffix, options)

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from phasewright._base.errors import FileError, shown
-from phasewright._measurement.parameters import mixed_mode_named, parameter_name, ports_named
+from phasewright._measurement.parameters import check_main_path, mixed_mode_named, parameter_name, ports_named
 from phasewright._readers.names import names_input, s_parameter_in, tokens
 from phasewright._readers.reading import Doubt, OptionError, ReadOptions
 
@@ -19,6 +19,7 @@ class Offer(NamedTuple):
     has_phase: bool = True
     unit: str = ""
     rank: int = 0  # Among equals, the lowest is taken.
+    peak: float = 0.0  # The top gain, where the reader knows it.
 
     @property
     def label(self) -> str:
@@ -57,6 +58,9 @@ def choose(curves: list[Offer], options: ReadOptions, remarks: list[str]) -> int
     top = max(merits)
     best = [curve for curve, merit in zip(wanted, merits, strict=True) if merit == top]
     chosen = min(best, key=lambda curve: (names_input(curve.name), curve.rank))
+    if options.parameter is None and chosen.ports == (1, 0) and len(wanted) > 1:
+        rivals = [curve for curve in wanted if curve.sweep == chosen.sweep]
+        check_main_path({one.ports[0]: one.peak for one in rivals if one.ports and one.ports[1] == 0})
     took = f"Took {shown(chosen.label)}"
     if len(best) > 1:
         option = "parameter" if chosen.ports and len({curve.ports for curve in best}) > 1 else "channel"

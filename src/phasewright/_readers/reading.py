@@ -61,22 +61,28 @@ class ReadOptions:
     encoding: str | None = None
     kind: str | None = None
     stimulus: PathLike | None = None
+    stimulus_channel: int | str | None = None
+    pairs: str | None = None
+
+    @property
+    def is_recording(self) -> bool:
+        return self.stimulus is not None or self.stimulus_channel is not None
 
     def __post_init__(self) -> None:
         if self.kind is not None:
             object.__setattr__(self, "kind", choice("kind", self.kind, ("impulse", "step")))
         if self.stimulus is not None and not isinstance(self.stimulus, str | os.PathLike):
             raise SpecError(f"stimulus = {shown(self.stimulus)}: give the path of the sound file that was played.")
-        if self.stimulus is not None and self.kind == "step":
+        if self.is_recording and self.kind == "step":
             raise SpecError('kind = "step" and stimulus both say what was played. Drop one of them.')
         if self.encoding is not None and not (isinstance(self.encoding, str) and self.encoding.isprintable()):
             raise SpecError(f"encoding = {shown(self.encoding)}: use a name such as 'utf-8' or 'cp1252'.")
 
     def allow_only(self, source: str, *names: str) -> None:
         """Refuse a choice that would be ignored. An encoding chooses nothing."""
-        for name in ("parameter", "channel", "columns", "kind", "stimulus"):
-            if name not in names and (value := getattr(self, name)) is not None:
-                other = f", or use the option {names[0]}" if names and name not in ("kind", "stimulus") else ""
+        for name, value in vars(self).items():
+            if value is not None and name not in (*names, "encoding"):
+                other = f", or use the option {names[0]}" if names and name in ("parameter", "channel") else ""
                 raise SpecError(f"{name} = {shown(value)} does not apply to {source}. Leave it out{other}.")
 
 

@@ -10,7 +10,7 @@ from phasewright._base.errors import FileError, located
 from phasewright._base.files import as_path, read_bytes, stated_sound_size
 from phasewright._base.units import whole_number
 from phasewright._readers.reading import MAX_BYTES, OptionError, Reading, ReadOptions
-from phasewright._readers.sweep import from_recording
+from phasewright._readers.sweep import MAX_RECORDED, from_recording
 from phasewright._readers.waveform import MAX_FRAMES, check_length, from_waveform
 
 MAX_SAMPLES = 1 << 25  # Over all channels.
@@ -36,48 +36,46 @@ def open_sound(source: BinaryIO | int) -> Any:
 
 
 def read_sound(content: bytes, options: ReadOptions) -> Reading:
-    options.allow_only("a WAV file", "channel", "kind", "stimulus")
-    samples, fs, remarks = sound_samples(content, options.channel)
-    if options.stimulus is None:
+    options.allow_only("a WAV file", "channel", "kind", "stimulus", "stimulus_channel")
+    if not options.is_recording:
+        samples, fs, remarks = sound_samples(content, options.channel)
         return from_waveform(samples, fs, options.kind, remarks)
-    with located(f"stimulus {options.stimulus}"):
-        played = _stimulus(read_bytes(as_path(options.stimulus), MAX_BYTES))
-    return from_recording(samples, fs, *played, remarks)
+    with located("the loopback" if options.stimulus is None else f"stimulus {options.stimulus}"):
+        source = content if options.stimulus is None else read_bytes(as_path(options.stimulus), MAX_BYTES)
+        if not is_sound(source):
+            raise FileError("this is no sound file. Give the WAV, FLAC or AIFF file that was played.")
+        played, played_at = _decoded(source, MAX_RECORDED)
+        own = _chosen_channel(played, "stimulus_channel", options.stimulus_channel)
+        if len(played) < _SHORTEST_STIMULUS or not 0 < np.ptp(played[:, own]) < 1e100:
+            raise FileError("it is silent, damaged or too short. Give the file that was played.")
+    has_loopback = source == content and options.stimulus_channel is not None
+    heard, fs = (played, played_at) if has_loopback else _decoded(content, MAX_RECORDED)
+    index = _chosen_channel(heard, "channel", options.channel, own if has_loopback else None)
+    return from_recording(heard[:, index], fs, played[:, own], played_at, _taken(index, heard))
 
 
-def live_channels(content: bytes) -> list[int]:
-    """Those that are not silent, counted from 1."""
-    return [int(index) + 1 for index in np.flatnonzero(_decoded(content)[0].any(axis=0))] or [1]
-
-
-def _stimulus(content: bytes) -> tuple[Reals, float]:
-    if not is_sound(content):
-        raise FileError("this is no sound file. Give the WAV, FLAC or AIFF file that was played.")
-    samples, fs = _decoded(content)
-    try:
-        played = _chosen_channel(samples, None)[0]
-    except OptionError:
-        raise FileError("its channels differ. Save the one that fed the loudspeaker as a file of its own.") from None
-    if played.size < _SHORTEST_STIMULUS or not 0 < np.ptp(played) < 1e100:
-        raise FileError("it is silent, damaged or too short. Give the file that was played.")
-    return played, fs
+def live_channels(content: bytes, loopback: object) -> list[int]:
+    """The channels that are neither silent nor the loopback, counted from 1."""
+    samples = _decoded(content, MAX_RECORDED)[0]
+    own = None if loopback is None else _chosen_channel(samples, "stimulus_channel", loopback)
+    return [int(index) + 1 for index in np.flatnonzero(samples.any(axis=0)) if index != own] or [1]
 
 
 def sound_samples(content: bytes, channel: object) -> tuple[Reals, float, list[str]]:
     """One channel, its rate, and remarks."""
-    samples, fs = _decoded(content)
-    chosen, remarks = _chosen_channel(samples, channel)
-    return chosen, fs, remarks
+    samples, fs = _decoded(content, MAX_FRAMES)
+    index = _chosen_channel(samples, "channel", channel)
+    return samples[:, index], fs, _taken(index, samples)
 
 
-def _decoded(content: bytes) -> tuple[Reals, float]:
+def _decoded(content: bytes, longest: int) -> tuple[Reals, float]:
     import soundfile
 
     if len(content) < (stated := stated_sound_size(content)):
         raise FileError(f"the file is cut short: it has {len(content):,} of {stated + 8:,} bytes. Export it again.")
     try:
         with open_sound(io.BytesIO(content)) as sound:
-            limit, frames = min(MAX_FRAMES, MAX_SAMPLES // sound.channels), sound.frames * (sound.frames < UNSTATED)
+            limit, frames = min(longest, MAX_SAMPLES // sound.channels), sound.frames * (sound.frames < UNSTATED)
             check_length(frames, limit)
             samples, fs = sound.read(frames or limit + 1, always_2d=True), float(sound.samplerate)
     except soundfile.LibsndfileError as error:
@@ -88,16 +86,22 @@ def _decoded(content: bytes) -> tuple[Reals, float]:
     return samples, fs
 
 
-def _chosen_channel(samples: Reals, channel: object) -> tuple[Reals, list[str]]:
+def _chosen_channel(samples: Reals, option: str, value: object, loopback: int | None = None) -> int:
+    """The index of the channel that an option names, or else of the only signal beside the `loopback`."""
     count = samples.shape[1]
-    if channel is not None:
+    if value is not None:
         sides = {"left": 1, "l": 1, "right": 2, "r": 2} if count == 2 else {}
-        number = whole_number("channel", sides.get(str(channel).lower(), channel), 1, count)
+        index = whole_number(option, sides.get(str(value).lower(), value), 1, count) - 1
     else:
-        live = np.flatnonzero(samples.any(axis=0))
-        number = int(live[0]) + 1 if live.size else 1
-        if any(not np.array_equal(samples[:, other], samples[:, number - 1]) for other in live[1:]):
+        index, *others = [int(one) for one in np.flatnonzero(samples.any(axis=0)) if one != loopback] or [0]
+        if any(not np.array_equal(samples[:, other], samples[:, index]) for other in others):
             raise OptionError(
-                f"the file has {count} channels that differ. Set the option channel, from 1 to {count}.", "channel"
+                f"the file has {count} channels that differ. Set the option {option}, from 1 to {count}.", option
             )
-    return samples[:, number - 1], [f"Took channel {number} of {count}."] if count > 1 else []
+    if index == loopback:
+        raise FileError(f"channel {index + 1} is the stimulus itself. Give the microphone's channel.")
+    return index
+
+
+def _taken(index: int, samples: Reals) -> list[str]:
+    return [f"Took channel {index + 1} of {samples.shape[1]}."] if samples.shape[1] > 1 else []

@@ -76,7 +76,8 @@ def _curves(plots: list[tuple[_Plot, Complexes]]) -> Iterator[tuple[Offer, Reals
             is_part = "(" in name and meaning_of(name.partition("(")[0] + "(").role
             if not is_part and quantity not in ("decibel", "phase"):
                 rank = ("out" not in tokens(name)) + 2 * (quantity != "voltage")
-                yield Offer(name, f"step {number}" * (len(sweeps) > 1), rank=rank), x, values[:, place]
+                sweep = f"step {number}" if len(sweeps) > 1 else ""
+                yield Offer(name, sweep, rank=rank, peak=np.abs(values[:, place]).max()), x, values[:, place]
 
 
 def _plots(content: bytes, encoding: str | None) -> Iterator[tuple[_Plot, Complexes]]:

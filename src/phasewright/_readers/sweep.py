@@ -10,6 +10,8 @@ from phasewright._readers.reading import Doubt, OptionError, Reading
 from phasewright._readers.sustained import is_sustained
 from phasewright._readers.waveform import check_samples, from_waveform
 
+MAX_RECORDED = 1 << 24  # Samples a channel: 87 s at 192 kHz.
+_RATES_APART = 48  # From 8 kHz to 384 kHz.
 _WEAKEST = 1e-3  # Of the stimulus's usual power. Dividing by less would bring up only noise.
 _LONGEST_LEAD = 0.1  # Seconds kept before the peak: enough for a subwoofer to build up.
 _DISTINCT = 100  # The peak's power over the noise's. Noise alone reaches 30.
@@ -18,9 +20,11 @@ _SAME_CLOCK = 0.05  # Samples of drift over the whole stimulus: 9 degrees at fs/
 
 def from_recording(recording: Reals, fs: float, stimulus: Reals, played_at: float, remarks: list[str]) -> Reading:
     """The response where the stimulus has power. Time 0 is the first sample of both."""
-    check_samples(recording)
+    check_samples(recording, MAX_RECORDED)
     if played_at != fs:
         rates = f"The stimulus has fs = {frequency_text(played_at)} and the recording {frequency_text(fs)}"
+        if not 1 / _RATES_APART <= fs / played_at <= min(_RATES_APART, MAX_RECORDED / stimulus.size):
+            raise OptionError(f"{rates.replace('The', 'the')}. Save both at the rate that was played.", "stimulus")
         remarks.append(Doubt(f"{rates}, so the stimulus was resampled. Check that it is the file that was played."))
         stimulus = resampled(stimulus, fs / played_at)
     if (clipped := _clipped(recording)) and not _clipped(stimulus):
@@ -66,6 +70,8 @@ class _Division:
 
         energy = np.cumsum(stimulus**2)
         lasts = int(np.ptp(np.searchsorted(energy, energy[-1] * np.array([0.01, 0.99])))) + 1
+        # The division is valid for as long as the recording goes on after the stimulus has fallen silent.
+        self._end = recording.size + stimulus.size - int(np.searchsorted(energy, 0.999 * energy[-1]))
         low, high = self._f[1:][self._is_played[1:]][[0, -1]]
         # The second harmonic comes early by the time that the sweep takes for an octave.
         self.lead = max(round(min(lasts / np.log2(2 * high / low) / 4, _LONGEST_LEAD * fs)), 16)
@@ -81,8 +87,7 @@ class _Division:
     def impulse(self) -> Reals:
         """From `lead` samples before the peak to where it sinks into the noise, faded at both ends."""
         lead, peak = self.lead, self._peak
-        # Past the recording's end nothing was heard, not even noise.
-        end = min(peak + (self.repeat - 4 * lead if self.repeat else self._size), self.recording.size)
+        end = min(peak + (self.repeat - 4 * lead if self.repeat else self._size), self._end)
         count = min(max((end - peak) // lead, 4), (self._size - peak) // lead)
         blocks = [one[peak:][: count * lead].reshape(count, lead) for one in (self._divided, self._matched)]
         powers = np.mean(np.square(blocks), axis=2)  # The second weights the bass, which rings longest.

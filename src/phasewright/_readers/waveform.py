@@ -17,8 +17,8 @@ def check_length(frames: int, limit: int = MAX_FRAMES) -> None:
         raise FileError(f"{frames:,} samples are over the limit of {limit:,}. Trim the response.")
 
 
-def check_samples(samples: Reals) -> None:
-    check_length(samples.size)
+def check_samples(samples: Reals, limit: int = MAX_FRAMES) -> None:
+    check_length(samples.size, limit)
     if not (finite := np.abs(samples) < 1e100).all():
         raise FileError(f"sample {finite.argmin():,} is {samples[finite.argmin()]}. Export the response again.")
     if not samples.any():
@@ -71,7 +71,7 @@ def _checked_impulse(samples: Reals, kind: str | None, remarks: list[str]) -> Re
         if kind is None:
             raise OptionError(
                 f"this is {finding}. Name the file that was played with --stimulus (in Python or a spec file, "
-                "stimulus), or export the impulse response that the measuring program computes.",
+                "stimulus) or a loopback with --stimulus-channel, or export the impulse response.",
                 "stimulus",
             )
         remarks.append(Doubt(f"This looks like {finding}."))

@@ -19,6 +19,7 @@ from phasewright._readers.table.values import curve_values
 def read_table(lines: list[str], suffix: str, options: ReadOptions) -> Reading:
     if options.kind:
         return read_scope(lines, options)
+    options.allow_only("a table", "parameter", "channel", "columns")
     stated = None if options.columns is None else stated_meanings(options.columns)
     remarks: list[str] = []
     layout = find_layout(lines)
