@@ -49,6 +49,12 @@ WITH_PHASE = {
     "VituixCAD": "Freq(Hz)\tSPL(dB)\tPhase(deg)\n" + rows("{f}\t{db}\t{deg}"),
     "MLSSA": '"Transfer Function Mag - dB SPL/volts"\n "Hz"  "Mag (dB)"  "deg"\n' + rows("{f}, {db}, {deg}"),
     "Smaart": "Main left\nFrequency (Hz)\tMagnitude (dB)\tPhase (degrees)\tCoherence\n" + rows("{f}\t{db}\t{deg}\t0.9"),
+    "Smaart, blanked": "Frequency (Hz)\tMagnitude (dB)\tPhase (degrees)\tCoherence\n2.9\t*\t*\t*\n"
+    + rows("{f}\t{db}\t{deg}\t0.9"),
+    "Open Sound Meter": rows("{f} {db} {deg} 0.9{i}"),
+    "Open Sound Meter, text": "Created with Open Sound Meter\n\n0\t*\t*\t0\n" + rows("{f}\t{db}\t{deg}\t1"),
+    "per volt": '"Frequency [Hz]"\t"[mm/V]"\t"Phase [deg]"\n' + rows("{f}\t{lin}\t{deg}"),
+    "per newton": "Frequency (Hz),H1 ((m/s²)/N),Phase (deg),Coh\n" + rows("{f},{lin},{deg},0.9"),
     "LTspice": "Freq.\tV(out)\n" + LTSPICE,
     "LTspice, one step": "Freq.\tV(out)/V(in)\nStep Information: R=1K  (Step: 3/3)\n" + LTSPICE,
     "LTspice, Cartesian": "Freq.\tV(n002)\n" + rows("{f:e}\t{re:.9e},{im:.9e}"),

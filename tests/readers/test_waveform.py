@@ -48,6 +48,13 @@ SCOPES = {
     "Siglent": "Record Length,Analog:400\nSample Interval,1e-9\nSource,CH1\nSecond,Volt\n" + table(),
     "Tektronix": "Model,MSO54\nSample Interval,1e-09\nRecord Length,400\n\nTIME,CH1\n" + table(),
     "Tektronix TDS": "".join(map("{},{},\n".format, SIDE_NOTES, table().split())),
+    "Keysight, padded": "x-axis,1\nsecond,Volt\n-6.2e-8,\n-6.1e-8,\n" + table() + "3.4e-7,\n",
+    "Rigol DHO": "CH1V,t0 =-6.000000e-08, tInc = 1.000000e-09,\n" + table("{v:.17g},,"),
+    "Owon": "Channel\t:,CH1\nVertical pos\t:,0.00mV\nTime interval\t:,0.001uS\n\nindex,CH1_Voltage(mV)\n"
+    + table("{i},{v:.17g}", 1000 * STEP),
+    "Digilent": "#Digilent WaveForms\n#Sample rate: 1e+09Hz\n#Samples: 400\n\nTime (s),Channel 1 (V)\n" + table(),
+    "a rate and values": "Sample Rate,1.0 GSa/s\nData\n" + table("{v:.17g}"),
+    "counted and timed": "nr,time,ch1\n" + table("{i},{t:e},{v:.17g}"),
     "ngspice": "Index   time   v(out)\n" + table("{i}\t{t:e}\t{v:.17g}"),
     "micro sign": "Zeit [µs]\tU [V]\n" + table("{t:.4f}\t{v:.17g}", fs=1e3),
 }
@@ -56,6 +63,77 @@ SCOPES = {
 @pytest.mark.parametrize("maker", SCOPES)
 def test_a_step_from_a_table(saved, maker):
     check(pw.read_response(saved(SCOPES[maker]), kind="step"))
+
+
+def side_by_side(source, values):
+    notes = [note.replace("CH1", source) for note in SIDE_NOTES]
+    return [f"{note},{row}," for note, row in zip(notes, table(values=values).split(), strict=True)]
+
+
+# The step is on channel 3, beside another on channel 2.
+TWO = table("{t:e},{v:.3f},{v:.17g}")
+TWO_CHANNELS = {
+    "Keysight": "x-axis,2,3\nsecond,Volt,Volt\n" + TWO,
+    "Rigol DS1000E": "X,CH2,CH3,\nSecond,Volt,Volt,\n" + TWO,
+    "Rigol DS1000Z": "X,CH2,CH3,Start,Increment,\nSequence,Volt,Volt,-6e-8,1e-9\n" + table("{i},{v:.3f},{v:.17g},"),
+    "Rigol MSO5000": "Time(s),CH2V,CH3V\n" + TWO,
+    "Rigol DHO": "CH2V,CH3V,t0 =-6e-08, tInc = 1e-09,\n" + table("{v:.3f},{v:.17g},,"),
+    "Siglent": "Record Length,Analog:400\nVertical Scale,CH2:0.5,CH3:0.5\nSource,CH2,CH3\nSecond,Value,Value\n" + TWO,
+    "Siglent SDS1000": "Record Length,400,,Source,CH2,CH3\nSample Interval,1e-9,,Second,Volt,Volt\n"
+    + table(",,,{t:e},{v:.3f},{v:.17g}"),
+    "Tektronix TBS": "Model,TBS2104,,Model,TBS2104\nTIME,CH2,,TIME,CH3\n" + table("{t:e},{v:.3f},,{t:e},{v:.17g}"),
+    "Tektronix TDS": "".join(map("{}{}\n".format, side_by_side("CH2", -STEP), side_by_side("CH3", STEP))),
+    "Rohde & Schwarz": "in s,C2 in V,C3 in V\n" + TWO,
+    "millivolts": "Time;Channel 2;Channel 3\n(ns);(V);(mV)\n\n" + table("{ns:.3f};{v:.3f};{v:.17g}", 1000 * STEP),
+}
+
+
+@pytest.mark.parametrize("maker", TWO_CHANNELS)
+def test_a_channel_is_found_by_its_number(saved, maker):
+    check(pw.read_response(saved(TWO_CHANNELS[maker]), kind="step", channel=3))
+    with pytest.raises(pw.FileError, match="channel = 1 is not in the file"):
+        pw.read_response(saved(TWO_CHANNELS[maker]), kind="step", channel=1)
+
+
+RINGING = signal.bilinear([0.04], [1, 0.2 / 3, 0.04])  # It overshoots by 59%.
+
+
+@pytest.mark.parametrize("system", [SYSTEM, RINGING], ids=["smooth", "ringing"])
+@pytest.mark.parametrize(("length", "high", "first"), [(4000, 300, 70), (4000, 250, 400), (700, 300, 70)])
+def test_a_square_wave_gives_its_mean_step(saved, system, length, high, first):
+    square = (np.arange(-1200, length) - first) % 600 < high
+    noise = 0.002 * np.random.default_rng(0).normal(size=length)
+    response = pw.read_response(saved(wav(0.8 * signal.lfilter(*system, square)[1200:] - 0.3 + noise)), kind="step")
+    f, h = (values[response.f < 2000] for values in (response.f, response.h))
+    true = 0.8 * signal.freqz(*system, worN=f, fs=48000)[1] * np.exp(-2j * np.pi * f * first / 48000)
+    assert_allclose(h, true, atol=0.025 * np.abs(true).max())
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        signal.lfilter(*signal.bilinear([0.04], [1, 0.2 / 12, 0.04]), np.arange(3000) > 99),
+        np.repeat(1 - (-0.85) ** np.arange(75), 40),
+    ],
+    ids=["a resonance", "reflections"],
+)
+def test_a_step_that_rings_is_no_square_wave(saved, step):
+    response = pw.read_response(saved(wav(step)), kind="step")
+    assert_allclose(np.cumsum(impulse_of(response).samples)[:2900], step[:2900], atol=1e-6)
+
+
+def test_square_waves_that_do_not_show_a_step(saved):
+    square = np.arange(4000) % 500 > 250
+    with pytest.warns(pw.DesignWarning, match="not settled"):
+        pw.read_response(saved(wav(signal.lfilter([0.01], [1, -0.99], square))), kind="step")
+    with pytest.raises(pw.FileError, match="neither one step nor a clean square wave"):
+        pw.read_response(saved(wav(signal.lfilter(*signal.butter(1, [0.09, 0.11], "bandpass"), square))), kind="step")
+
+
+@pytest.mark.parametrize(("fs", "count"), [(40000, 2000), (2.5e8, 5000), (44100, 3000), (1.25e6, 1200)])
+def test_times_of_three_digits_give_the_true_rate(saved, fs, count):
+    text = table("{t:.2E},{v}", np.sign(np.arange(count) - count // 2), fs, -count // 2)
+    assert pw.read_response(saved(text), kind="step").fs == fs
 
 
 def test_a_step_from_a_wav_file_rising_or_falling(saved):

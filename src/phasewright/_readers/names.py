@@ -17,6 +17,7 @@ ROLES = {
     "skip": "unused",
 }
 TO_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "p": 1e-12}
 _TIME_ROLES = {**dict.fromkeys(TO_SECONDS, "time"), "linear": "gain", "skip": "unused"}
 _SYNONYMS = {"": "skip", "-": "skip", "real": "re", "imag": "im", "degrees": "deg", "radians": "rad", "°": "deg"}
 
@@ -25,6 +26,7 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])")
 
 
+_PHYSICAL_UNIT = r"[kmμun]?(?:v|a|pa|m|n|g)"  # A ratio of two, such as mm/V, is a linear gain.
 _UNITS = {
     "dB": _words(
         r"(?:v|gain|mag|magnitude|level|spl)?d ?b(?:spl|fs|[a-zμ]|[uμm]v|r[a-z])?|decibels?|log ?mag|mlog|spl"
@@ -36,11 +38,14 @@ _UNITS = {
     "Hz": _words(r"(?:f|freq|frequency)?hz|hertz"),
     "linear": _words(
         r"lin(?:ear)?(?: ?mag)?|mlin|vm|v/v|[mμu]?v ?(?:rms|pp|pk|p(?!\())|volts?|pa|(?<=[(\[])(?:m?v|u|x)(?=[)\]])"
+        rf"|{_PHYSICAL_UNIT}\)? ?/ ?\(?(?:{_PHYSICAL_UNIT}|s2?)|(?<=[(\[])[mμun]m(?=[)\]])"
     ),
 }
 _ROLE_WORDS = {
     "impedance": _words(r"[km]?ohms?|[km]?ω(?=[)\]])|imp[eé]dan[a-z]*|admittance|^z|(?<=[(|])z"),
-    "unused": _words(r"thd|distortion|harmonics?|h[2-9]|coherence|delay|gd|v?swr|margin|index|std|stdev|uncertainty"),
+    "unused": _words(
+        r"thd|distortion|harmonics?|h[2-9]|coh|coherence|delay|gd|v?swr|margin|index|std|stdev|uncertainty"
+    ),
     "time": _words(r"^(?:time|t|seconds?|zeit)"),
     "real": _words(r"re|real|vr|^r(?=[( ])"),
     "imaginary": _words(r"im|img|imag|imaginary|vi|^i(?= \w)"),

@@ -54,7 +54,10 @@ def _fitted_rate(times: Reals) -> float | None:
     is_slip = not (long and short) and 0 < long + short <= max(2, times.size / 50)
     if is_slip or np.abs(misfit).max() > 0.6 * steps.max() or (long and not short and steps.max() > 2.5 * step):
         return None
-    return roundest(1 / step, 3 * misfit.std() / np.sqrt(index @ index) / step + 1e-12)
+    # Rounding errors are not random, and can bias the fit. But no rate leaves a narrower misfit than the true one.
+    rates = [roundest(1 / step, share) for share in (1e-2, 1e-3, 1e-4, 1e-5)]
+    rates = [fs for fs in rates if np.ptp(centred - index / fs) <= np.ptp(misfit) * (1 + 1e-6)]
+    return rates[0] if rates else roundest(1 / step, 3 * misfit.std() / np.sqrt(index @ index) / step + 1e-12)
 
 
 def roundest(value: float, share: float) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError
 from phasewright._measurement.response import Impulse
+from phasewright._readers.edges import single_step
 from phasewright._readers.reading import Doubt, OptionError, Reading
 from phasewright._readers.sustained import is_sustained
 
@@ -30,7 +31,8 @@ def from_waveform(samples: Reals, fs: float, kind: str | None, remarks: list[str
     check_samples(samples)
     early = 0
     if kind == "step":
-        impulse = _differenced(samples, remarks)
+        step, offset = single_step(samples, remarks)
+        impulse, start = _differenced(step, remarks), start + offset
     else:
         impulse = _checked_impulse(samples, kind, remarks)
         if not start and _wraps_round(impulse / np.abs(impulse).max()):

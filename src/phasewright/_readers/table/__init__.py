@@ -5,6 +5,8 @@ The steps, a file each: how cells are written (layout), which lines are rows (ro
 that curve's numbers (values). A waveform takes the same steps, in scope.
 """
 
+import re
+
 from phasewright._base.errors import FileError
 from phasewright._readers.names import stated_meanings
 from phasewright._readers.reading import Doubt, Reading, ReadOptions, cut_number
@@ -15,6 +17,8 @@ from phasewright._readers.table.scope import read_scope
 from phasewright._readers.table.sections import check_stated_count, find_sections
 from phasewright._readers.table.values import curve_values
 
+_BLANKED = re.compile(r'[\s"]*\d[\d.,e+]*+(?:[\s,;"]*\*){2}')
+
 
 def read_table(lines: list[str], suffix: str, options: ReadOptions) -> Reading:
     if options.kind:
@@ -22,6 +26,10 @@ def read_table(lines: list[str], suffix: str, options: ReadOptions) -> Reading:
     options.allow_only("a table", "parameter", "channel", "columns")
     stated = None if options.columns is None else stated_meanings(options.columns)
     remarks: list[str] = []
+    if blanked := [index for index, line in enumerate(lines) if "*" in line and _BLANKED.match(line)]:
+        remarks.append(f"The analyser marked {len(blanked):,} points as invalid, with stars. They were left out.")
+        for index in blanked:
+            lines[index] = ""
     layout = find_layout(lines)
     if layout.comma_is_doubtful:
         remarks.append(Doubt("Every comma has three digits after it. They were read as decimals, not as thousands."))

@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 
+from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError, shown
+from phasewright._readers.cells import split_at
 from phasewright._readers.choosing import Offer, choose
-from phasewright._readers.names import TO_SECONDS, Meaning, meaning_of, stated_meanings, time_unit_in
+from phasewright._readers.names import PREFIXES, TO_SECONDS, Meaning, meaning_of, plain, stated_meanings, time_unit_in
 from phasewright._readers.reading import Doubt, OptionError, Reading, ReadOptions
 from phasewright._readers.table.curves import Column
 from phasewright._readers.table.header import Header
@@ -18,14 +20,30 @@ from phasewright._readers.times import evenly_sampled
 from phasewright._readers.waveform import from_waveform
 
 _ASK_FOR_COLUMNS = "Say what the columns hold with the option columns, such as 'ns,linear' or 'skip,s,linear'."
+_SETTING_LINES = 60
+_VALUE = r"(?: *[(\[]s[)\]])?[\s\"',;:=]*(?:ch\d:)?\+?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?"
+_INTERVAL = re.compile(
+    rf"(?:(?:sampl\w*|time)[ _]?(?:interval|period)|\b[tx] ?inc\w*|hresolution){_VALUE}([mμunp](?=s))?"
+)
+_RATE = re.compile(rf"sampl\w*[ _]?(?:rate|frequency){_VALUE}([kmg](?=hz|s))?")
+_BARE_UNIT = re.compile(
+    r"\W*(?:sequence|value|(?:[kmμunp]|milli|micro|nano)?(?:s|sec|second|v|volt|a|amp|ampere)s?)\W*"
+)
+_VALUE_UNIT = re.compile(r"(?<![^\W\d_])([kmμun]|milli|micro)?(?:v|volts?|a|amps?)(?![^\W\d_])")
+_NUMBERED_NAMES = re.compile(r"(?i)\W*+(?:x-axis|time(?: ?\(\w+\))?)(?:\W++\d)++\W*+")
+_ROW_START = re.compile(r"[\s\",;]*[-+]?\.?\d")
 
 
 def read_scope(lines: list[str], options: ReadOptions) -> Reading:
     options.allow_only("a waveform", "channel", "columns", "kind")
     remarks: list[str] = []
-    lines = _without_side_notes(lines)
-    rows = NumberRows(lines, find_layout(lines))
-    sections = joined_blocks(rows, lambda block, header: _section(rows, block, header, options), remarks)
+    settings = "\n".join(map(plain, lines[:_SETTING_LINES]))
+    interval, lines = _stated_interval(settings), _samples_alone(lines)
+    rows, is_numbered = _rows(lines, may_lack_times=bool(interval) and options.columns is None)
+    sources = re.findall(r"\bsource\W+(ch ?\d+)\b", settings)
+    sections = joined_blocks(
+        rows, lambda block, header: _section(rows, block, header, options, sources, is_numbered), remarks
+    )
     columns = [
         Column(section, place)
         for section in sections
@@ -35,9 +53,14 @@ def read_scope(lines: list[str], options: ReadOptions) -> Reading:
     candidates = [Offer(one.name, one.section.title if len(sections) > 1 else "") for one in columns]
     column = columns[choose(candidates, options, remarks)]
     times, values, used = column_numbers(rows, column)
-    seconds = TO_SECONDS.get(column.axis.meaning.unit) or _increment(rows, column.section.block)
+    seconds = TO_SECONDS.get(column.axis.meaning.unit)
+    if not seconds and np.median(np.diff(times)) == 1:  # The samples are counted.
+        seconds = interval or _increment(rows, column.section.block)
     if not seconds and np.median(np.diff(times)) >= 0.01:  # Few instruments are as slow as that.
         remarks.append(Doubt(f"The times name no unit, and were read as seconds. {_ASK_FOR_COLUMNS}", "columns"))
+    if (units := _VALUE_UNIT.findall(plain(column.name))) and units[-1]:
+        remarks.append(f"The values of {shown(column.name)} were scaled by {PREFIXES[units[-1]]:g}, to the base unit.")
+        values = values * PREFIXES[units[-1]]
     samples, fs = evenly_sampled(
         times * (seconds or 1),
         values,
@@ -48,18 +71,69 @@ def read_scope(lines: list[str], options: ReadOptions) -> Reading:
     return from_waveform(samples, fs, options.kind, remarks)
 
 
-def _without_side_notes(lines: list[str]) -> list[str]:
-    """Tektronix writes its settings in three columns to the left of the first samples."""
-    if not (lines[0].lstrip('"').startswith("Record Length") and lines[len(lines) // 2].startswith(",,,")):
+def _stated_interval(settings: str) -> float:
+    """The seconds between two samples, from a setting such as "tInc = 4e-7" or "Sample Rate,1GSa/s"; or else 0."""
+    if found := _INTERVAL.search(settings):
+        return float(found[1].replace(",", ".")) * PREFIXES[found[2] or ""]
+    if (found := _RATE.search(settings)) and (rate := float(found[1].replace(",", "."))):
+        return 1 / rate / {None: 1, "k": 1e3, "m": 1e6, "g": 1e9}[found[2]]
+    return 0.0
+
+
+def _increment(rows: NumberRows, block: Block) -> float | None:
+    """Rigol gives the seconds between two samples under the name "Increment"."""
+    above = [rows.dialect.cells(line) for _, line in block.heading[-2:]]
+    stated = [rows.dialect.number(pair[-1])[0] for pair in zip(*above, strict=False) if plain(pair[0]) == "increment"]
+    return next((value for value in stated if value > 0), None)
+
+
+def _samples_alone(lines: list[str]) -> list[str]:
+    """Keysight names channels by bare numbers, and pads with bare times. Tektronix puts settings beside its rows."""
+    for index, line in enumerate(lines[:_SETTING_LINES]):
+        if _NUMBERED_NAMES.fullmatch(line):
+            rows = ("" if row.endswith(",") and "," not in row.rstrip(",") else row for row in lines[index + 1 :])
+            return [*lines[:index], re.sub(r"\d", r"CH\g<0>", line), *rows]
+    found = re.match(r'"?Record Length"?(.)', lines[0])
+    if not found or not lines[len(lines) // 2].replace('"', "").startswith(3 * found[1]):
         return lines
-    return [line.split(",", 3)[-1] for line in lines]
+    separator = found[1]
+    starts = [place for place, cell in enumerate(split_at(separator, lines[0])) if cell == "Record Length"]
+    notes = {start + offset for start in starts for offset in range(3)}
+    head = (enumerate(split_at(separator, line)) for line in lines[:_SETTING_LINES])
+    cleared = [separator.join("" if place in notes else cell for place, cell in cells) for cells in head]
+    return [line.split(separator, 3)[-1] for line in cleared + lines[_SETTING_LINES:]]
 
 
-def _section(rows: NumberRows, block: Block, header: Header | None, options: ReadOptions) -> Section:
+def _rows(lines: list[str], may_lack_times: bool) -> tuple[NumberRows, bool]:
+    """The rows, and whether each was given its number because no column holds times or counts."""
+    try:
+        rows = NumberRows(lines, find_layout(lines))
+        block = max(rows.blocks, key=len)
+        if not may_lack_times or any(_is_ramp(rows.column(block, place)) for place in range(rows.width(block))):
+            return rows, False
+        separator = rows.dialect.separator[0]
+    except FileError:
+        if not may_lack_times:
+            raise
+        separator = "," if lines[len(lines) // 2].endswith(",") else ";"
+    lines = [f"{k}{separator}{line}" if _ROW_START.match(line) else line for k, line in enumerate(lines)]
+    return NumberRows(lines, find_layout(lines)), True
+
+
+def _is_ramp(values: Reals) -> bool:
+    """Whether most values lie on the rising line between the first and the last, as times and counts do."""
+    misfit = np.abs(values - np.linspace(values[0], values[-1], values.size))
+    return bool(np.mean(misfit < 0.01 * (values[-1] - values[0])) > 0.9)
+
+
+def _section(
+    rows: NumberRows, block: Block, header: Header | None, options: ReadOptions, sources: list[str], is_numbered: bool
+) -> Section:
     width = rows.width(block)
-    names = header.names if header else _names_above(rows, block)
-    names = [name or f"column {place + 1}" for place, name in enumerate((names + [""] * width)[:width])]
-    roles = [meaning_of(name).role for name in names]
+    stacks = [[]] * is_numbered + _names_above(rows, block, None if is_numbered else header, width - is_numbered)
+    names = [" ".join(stack) or f"column {place + 1}" for place, stack in enumerate(stacks)]
+    roles = ["time" if any(meaning_of(one).role == "time" for one in stack) else "" for stack in stacks]
+    roles = [role or meaning_of(name).role for role, name in zip(roles, names, strict=True)]
     if options.columns is not None:
         if len(meanings := stated_meanings(options.columns, in_time=True)) > width:
             raise OptionError(f"columns names {len(meanings)} columns, but the rows have {width}.", "columns")
@@ -70,23 +144,26 @@ def _section(rows: NumberRows, block: Block, header: Header | None, options: Rea
         if len(filled) < 2:
             raise FileError(f"line {rows.line_numbers[block.start]} does not hold a time and a value. Export both.")
         axis = roles.index("time") if "time" in roles else filled[0]
-        meanings = [Meaning("gain" if k in filled and roles[k] != "unused" else "unused") for k in range(width)]
-        meanings[axis] = Meaning("time", time_unit_in(names[axis]))
-        if all(meaning.role != "gain" for meaning in meanings):
+        signals = [place for place in filled if place != axis and roles[place] not in ("unused", "time")]
+        signals = [place for place in signals if not _is_ramp(rows.column(block, place))] or signals
+        if not signals:
             raise OptionError(f"the names {shown(names)} do not say which is the value. {_ASK_FOR_COLUMNS}", "columns")
+        if len(sources) == len(signals):
+            for place, source in zip(signals, sources, strict=True):
+                names[place] = (
+                    names[place] if source in plain(names[place]) else " ".join([source.upper(), *stacks[place]])
+                )
+        meanings = [Meaning("gain" if place in signals else "unused") for place in range(width)]
+        for place in (place for place in range(width) if place == axis or roles[place] == "time"):
+            meanings[place] = Meaning("time", time_unit_in(names[place]))
     title = block.heading[-1][1].strip() if block.heading else ""
     return Section(block, names, meanings, title, assumed=options.columns is None and "time" not in roles)
 
 
-def _names_above(rows: NumberRows, block: Block) -> list[str]:
-    """Where no name says time, as in "X,CH1" over "Sequence,Volt" or "in s,C1 in V"."""
-    above = [rows.dialect.cells(line) for _, line in block.heading[-2:]]
-    return [" ".join(cells) for cells in zip(*(one for one in above if len(one) >= rows.width(block)), strict=False)]
-
-
-def _increment(rows: NumberRows, block: Block) -> float | None:
-    """Rigol counts the samples, and gives the seconds between them under "Increment"."""
-    for name in _names_above(rows, block):
-        if (match := re.fullmatch(r"(?i)increment (\S+)", name)) and (value := rows.dialect.number(match[1])[0]) > 0:
-            return value
-    return None
+def _names_above(rows: NumberRows, block: Block, header: Header | None, width: int) -> list[list[str]]:
+    """For each column, its name, and its unit if that has a row of its own, as in "x-axis,2" over "second,Volt"."""
+    upper, lower = ([[], []] + [rows.dialect.cells(line.lstrip("#% ")) for _, line in block.heading[-2:]])[-2:]
+    if len(lower) >= width <= len(upper) and all(_BARE_UNIT.fullmatch(plain(cell)) for cell in lower[:width]):
+        return [[name, unit] for name, unit in zip(upper, lower[:width], strict=False)]
+    names = header.names if header else lower if len(lower) >= width else []
+    return [[name] if name else [] for name in (names + [""] * width)[:width]]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError, shown
 from phasewright._readers.cells import is_comment
 from phasewright._readers.names import (
@@ -20,6 +21,7 @@ from phasewright._readers.table.header import Header, find_header
 from phasewright._readers.table.rows import Block, NumberRows
 
 ASK_FOR_COLUMNS = "Say what the columns hold with the option columns, such as 'Hz,dB,deg' or 'skip,MHz,re,im'."
+MOST_RADIANS = 6.3  # A phase that is wrapped to one turn, and rounded.
 _MOST_NAMED = 5
 _ROW_START = re.compile(r"""[\s"'(,;|]*[-+.]*[Ol]?[.,]?\d""")
 _STATED_COUNT = re.compile(r"\W*(?:number of points|no\. of data rows)\W+(\d{1,9})\W*", re.IGNORECASE)
@@ -182,6 +184,8 @@ def _customary(rows: NumberRows, block: Block, meanings: list[Meaning]) -> list[
     numeric = [place for place in range(len(meanings)) if np.isfinite(rows.column(block, place)).any()]
     places = sorted({place for row in ends for place, cell in enumerate(rows.cells(row)) if re.search(r"\d", cell)})
     places = sorted({place for place in places if place < len(meanings)}.union(numeric))
+    if len(places) == 4 and _ends_in_coherence(*(rows.column(block, place) for place in places[2:])):
+        places.pop()
     if len(places) not in (2, 3):
         raise OptionError(
             f"{_first_row(rows, block)} has numbers in {len(places)} of its cells, and no line names them. "
@@ -193,6 +197,11 @@ def _customary(rows: NumberRows, block: Block, meanings: list[Meaning]) -> list[
         if meanings[place].role == ROLES[unit]:
             units[place] = meanings[place].unit
     return [Meaning(ROLES[unit := units.get(place, "skip")], unit) for place in range(len(meanings))]
+
+
+def _ends_in_coherence(third: Reals, fourth: Reals) -> bool:
+    """Dual-channel analysers write degrees, and then the coherence. Real and imaginary parts are alike in size."""
+    return bool(np.any(np.abs(third) > MOST_RADIANS) and not np.any((fourth < 0) | (fourth > 1.001)))
 
 
 def check_stated_count(section: Section, ends_mid_line: bool, remarks: list[str]) -> None:

@@ -17,7 +17,7 @@ from phasewright._readers.names import (
 from phasewright._readers.reading import WAVEFORM, Doubt, OptionError
 from phasewright._readers.table.curves import Column, Trace
 from phasewright._readers.table.rows import NumberRows
-from phasewright._readers.table.sections import ASK_FOR_COLUMNS
+from phasewright._readers.table.sections import ASK_FOR_COLUMNS, MOST_RADIANS
 
 _TO_HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "rad/s": 1 / (2 * np.pi)}
 _UNIT_NAMES = {"rad": "radians", "deg": "degrees"}
@@ -26,7 +26,6 @@ _QUIETEST_SOUND = 40  # A typical level in dB SPL is above this.
 _LONGEST_RECORD = 10  # Seconds. Few waveforms last longer, and few sweeps end below as many hertz.
 _TOP_OF_A_SWEEP = 1e4  # An even grid that goes beyond this is far more often in hertz.
 _LOWEST_VOLTS = 6  # Few waveforms go further below 0.
-_MOST_RADIANS = 6.3  # A phase that is wrapped to one turn, and rounded.
 
 
 def curve_values(rows: NumberRows, curve: Trace, remarks: list[str]) -> tuple[Reals, Complexes]:
@@ -170,7 +169,7 @@ def _frequency_unit(column: Column, remarks: list[str]) -> str:
 
 def _assumption(levels: Reals, angles: Reals | None) -> str:
     remark = f"No line names the columns, so they were read as Hz{' and dB' if angles is None else ', dB and degrees'}."
-    if angles is not None and 0 < np.abs(angles).max() <= _MOST_RADIANS:
+    if angles is not None and 0 < np.abs(angles).max() <= MOST_RADIANS:
         return Doubt(
             f"{remark} The third is so small that it may be radians or an imaginary part. {ASK_FOR_COLUMNS}", "columns"
         )
@@ -220,7 +219,7 @@ def _gain_unit(column: Column, values: Reals, remarks: list[str]) -> str:
 def _radians(column: Column, values: Reals, remarks: list[str]) -> Reals:
     unit = column.meaning.unit
     if not unit:
-        small = np.abs(values).max() <= _MOST_RADIANS
+        small = np.abs(values).max() <= MOST_RADIANS
         if small and not names_spice_phase(column.name):
             raise OptionError(
                 f"the column {shown(column.name)} names no unit, and its values, {values.min():g} to {values.max():g}, "
@@ -244,7 +243,7 @@ def _spice_unit(column: Column, values: Reals) -> tuple[str, bool]:
     ngspice writes radians under "frequency", in lower case. PSpice and the older programs write degrees under "FREQ".
     """
     is_continuous, peak = tokens(column.name).startswith("cph "), np.abs(values).max()
-    if not is_continuous and (peak > _MOST_RADIANS or column.axis.name == "FREQ"):
+    if not is_continuous and (peak > MOST_RADIANS or column.axis.name == "FREQ"):
         return "deg", True
     is_ngspice = column.axis.name == "frequency" and column.name.islower()
     fits_radians = is_continuous or peak < 3.15
