@@ -9,7 +9,7 @@ from phasewright._readers.names import names_input, s_parameter_in, tokens
 from phasewright._readers.reading import Doubt, OptionError, ReadOptions
 
 MAX_CURVES = 20_000
-_CHANNEL_NUMBER = re.compile(r"(?:\b(?:ch|chan|channel|kanal|canal)|^c|^in) (\d+)\b")
+_CHANNEL_NUMBER = re.compile(r"(?:\b(?:ch|chan|channel|kanal|canal|voie)|^c|^in) (\d+)\b")
 _LISTED = 8
 
 

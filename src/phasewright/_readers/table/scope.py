@@ -155,7 +155,7 @@ def _section(
                 )
         meanings = [Meaning("gain" if place in signals else "unused") for place in range(width)]
         for place in (place for place in range(width) if place == axis or roles[place] == "time"):
-            meanings[place] = Meaning("time", time_unit_in(names[place]))
+            meanings[place] = Meaning("time", time_unit_in(" ".join(reversed(stacks[place]))))
     title = block.heading[-1][1].strip() if block.heading else ""
     return Section(block, names, meanings, title, assumed=options.columns is None and "time" not in roles)
 
@@ -163,7 +163,8 @@ def _section(
 def _names_above(rows: NumberRows, block: Block, header: Header | None, width: int) -> list[list[str]]:
     """For each column, its name, and its unit if that has a row of its own, as in "x-axis,2" over "second,Volt"."""
     upper, lower = ([[], []] + [rows.dialect.cells(line.lstrip("#% ")) for _, line in block.heading[-2:]])[-2:]
-    if len(lower) >= width <= len(upper) and all(_BARE_UNIT.fullmatch(plain(cell)) for cell in lower[:width]):
+    has_units = any(_BARE_UNIT.fullmatch(plain(cell)) for cell in lower) and not {"time", "t"} & {*map(plain, lower)}
+    if has_units and width <= min(len(upper), len(lower)):
         return [[name, unit] for name, unit in zip(upper, lower[:width], strict=False)]
     names = header.names if header else lower if len(lower) >= width else []
     return [[name] if name else [] for name in (names + [""] * width)[:width]]
