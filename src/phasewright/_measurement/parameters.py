@@ -56,12 +56,13 @@ def chosen_parameter(s: Complexes, parameter: object, pairs: object = None, orde
         block = s[:, list(waves[output])][:, :, list(waves[source])]
         h = np.einsum("i,fij,j", list(waves[output].values()), block, list(waves[source].values()))
     else:
-        row, column = output, source = (min(ports - 1, 1), 0) if parameter is None else ports_named(parameter)
+        row, column = (min(ports - 1, 1), 0) if parameter is None else ports_named(parameter)
         if not (0 <= row < ports and 0 <= column < ports):
             known = "S11" if ports == 1 else f"one from S11 to {parameter_name(ports - 1, ports - 1)}"
             raise SpecError(f"parameter = {shown(parameter)}: this is a {ports}-port. Use {known}.")
         if parameter is None and ports > 2:
             check_main_path(dict(enumerate(np.fmax.reduce(np.abs(s[:, :, 0])))))
+        output, source = ("s", row), ("s", column)
         name, h = parameter_name(row, column), s[:, row, column]
     if not h.any():
         raise SpecError(f"{name} is 0 at every frequency: it was not measured. Name another with the option parameter.")

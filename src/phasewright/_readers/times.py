@@ -37,7 +37,7 @@ def evenly_sampled(
     check_samples(values)
     edge = np.ptp(values) / np.abs(np.diff(values) / np.diff(times)).max()  # The whole swing, at the steepest slope.
     step = max(np.fmin(usual, edge / _STEPS_TO_AN_EDGE), np.ptp(times) / _MOST_RESAMPLED)
-    fs = roundest(1 / step, 1e-6 if step == usual else 0.1)
+    fs = roundest(float(1 / step), 1e-6 if step == usual else 0.1)
     remarks.append(
         Doubt(f"The times are uneven, most of all at {where}. The values were interpolated at {frequency_text(fs)}.")
     )

@@ -130,41 +130,49 @@ def _section(
     rows: NumberRows, block: Block, header: Header | None, options: ReadOptions, sources: list[str], is_numbered: bool
 ) -> Section:
     width = rows.width(block)
-    stacks = [[]] * is_numbered + _names_above(rows, block, None if is_numbered else header, width - is_numbered)
-    names = [" ".join(stack) or f"column {place + 1}" for place, stack in enumerate(stacks)]
-    roles = ["time" if any(meaning_of(one).role == "time" for one in stack) else "" for stack in stacks]
-    roles = [role or meaning_of(name).role for role, name in zip(roles, names, strict=True)]
-    if options.columns is not None:
-        if len(meanings := stated_meanings(options.columns, in_time=True)) > width:
-            raise OptionError(f"columns names {len(meanings)} columns, but the rows have {width}.", "columns")
-    elif "frequency" in roles and "time" not in roles:
-        raise OptionError(f"the columns {shown(names)} hold a frequency response. Leave out the option kind.", "kind")
-    else:
-        filled = [place for place in range(width) if np.isfinite(rows.column(block, place)).any()]
-        if len(filled) < 2:
-            raise FileError(f"line {rows.line_numbers[block.start]} does not hold a time and a value. Export both.")
-        axis = roles.index("time") if "time" in roles else filled[0]
-        signals = [place for place in filled if place != axis and roles[place] not in ("unused", "time")]
-        signals = [place for place in signals if not _is_ramp(rows.column(block, place))] or signals
-        if not signals:
-            raise OptionError(f"the names {shown(names)} do not say which is the value. {_ASK_FOR_COLUMNS}", "columns")
-        if len(sources) == len(signals):
-            for place, source in zip(signals, sources, strict=True):
-                names[place] = (
-                    names[place] if source in plain(names[place]) else " ".join([source.upper(), *stacks[place]])
-                )
-        meanings = [Meaning("gain" if place in signals else "unused") for place in range(width)]
-        for place in (place for place in range(width) if place == axis or roles[place] == "time"):
-            meanings[place] = Meaning("time", time_unit_in(" ".join(reversed(stacks[place]))))
+    labels = [("", ""), *_labels(rows, block, None, width - 1)] if is_numbered else _labels(rows, block, header, width)
+    roles = ["time" if meaning_of(unit).role == "time" else meaning_of(name).role for name, unit in labels]
+    if options.columns is None:
+        meanings = _meanings(rows, block, labels, roles)
+    elif len(meanings := stated_meanings(options.columns, in_time=True)) > width:
+        raise OptionError(f"columns names {len(meanings)} columns, but the rows have {width}.", "columns")
+    names = [" ".join(label).strip() for label in labels]
+    signals = [place for place, meaning in enumerate(meanings) if meaning.role == "gain"]
+    if len(sources) == len(signals):  # A setting such as "Source,CH2" names each.
+        for place, source in zip(signals, sources, strict=True):
+            if source not in plain(names[place]):
+                names[place] = f"{source.upper()} {names[place]}".strip()
+    names = [name or f"column {place + 1}" for place, name in enumerate(names)]
     title = block.heading[-1][1].strip() if block.heading else ""
     return Section(block, names, meanings, title, assumed=options.columns is None and "time" not in roles)
 
 
-def _names_above(rows: NumberRows, block: Block, header: Header | None, width: int) -> list[list[str]]:
-    """For each column, its name, and its unit if that has a row of its own, as in "x-axis,2" over "second,Volt"."""
-    upper, lower = ([[], []] + [rows.dialect.cells(line.lstrip("#% ")) for _, line in block.heading[-2:]])[-2:]
+def _labels(rows: NumberRows, block: Block, header: Header | None, width: int) -> list[tuple[str, str]]:
+    """Each column's name, and its unit if that has a row of its own, as in "X,CH2" over "Second,Volt"."""
+    above = ["", "", *(line for _, line in block.heading)][-2:]
+    upper, lower = (rows.dialect.cells(line.lstrip("#% ")) for line in above)
     has_units = any(_BARE_UNIT.fullmatch(plain(cell)) for cell in lower) and not {"time", "t"} & {*map(plain, lower)}
     if has_units and width <= min(len(upper), len(lower)):
-        return [[name, unit] for name, unit in zip(upper, lower[:width], strict=False)]
+        return list(zip(upper[:width], lower, strict=False))
     names = header.names if header else lower if len(lower) >= width else []
-    return [[name] if name else [] for name in (names + [""] * width)[:width]]
+    return [(name, "") for name in (names + [""] * width)[:width]]
+
+
+def _meanings(rows: NumberRows, block: Block, labels: list[tuple[str, str]], roles: list[str]) -> list[Meaning]:
+    """The time is the column so named, or else the first. Every other is a signal, unless it counts the samples."""
+    names = shown([name for name, _ in labels])
+    if "frequency" in roles and "time" not in roles:
+        raise OptionError(f"the columns {names} hold a frequency response. Leave out the option kind.", "kind")
+    filled = [place for place in range(len(labels)) if np.isfinite(rows.column(block, place)).any()]
+    if len(filled) < 2:
+        raise FileError(f"line {rows.line_numbers[block.start]} does not hold a time and a value. Export both.")
+    times = [place for place, role in enumerate(roles) if role == "time"] or filled[:1]
+    signals = [place for place in filled if place not in times and roles[place] != "unused"]
+    signals = [place for place in signals if not _is_ramp(rows.column(block, place))] or signals
+    if not signals:
+        raise OptionError(f"the names {names} do not say which is the value. {_ASK_FOR_COLUMNS}", "columns")
+    meanings = [Meaning("gain" if place in signals else "unused") for place in range(len(labels))]
+    for place in times:
+        name, unit = labels[place]
+        meanings[place] = Meaning("time", time_unit_in(unit) or time_unit_in(name))
+    return meanings
