@@ -285,10 +285,10 @@ def test_the_designer_opens_it_with_all_that_was_asked(kind):
 
 
 @pytest.mark.parametrize("kind", [*SPEC_FILES, "equalizer", "matched", "room", "phase-equalizer", "parametric"])
-def test_a_batch_sums_it_up_and_can_share_its_scale(kind, tmp_path):
+def test_a_batch_sums_it_up_and_can_share_its_scale(kind):
     """What a worker does once it has the design."""
     job = Job(json_of(result(kind)), "f", Export(bits=BITS, shares_scale=True))
-    summary = pickle.loads(pickle.dumps(job.perform(tmp_path))).summary
+    summary = pickle.loads(pickle.dumps(job.perform())).summary
     assert (summary.error, summary.met) == (result(kind).error, result(kind).met)
     assert {summary.finest_scale} == {design.fraction_bits for design in designs_in(result(kind, BITS))}
 

@@ -97,7 +97,7 @@ def start(tmp_path):
         (tmp_path / "scratch").mkdir(exist_ok=True)
         started.append(
             subprocess.Popen(
-                [sys.executable, "-m", "phasewright", *arguments],
+                [sys.executable, "-P", "-m", "phasewright", *arguments],
                 **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams,
                 text=True,
                 start_new_session=True,

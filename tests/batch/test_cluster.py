@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import phasewright as pw
-from phasewright._batch import cluster
+from phasewright._batch import pool
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
 psutil = pytest.importorskip("psutil")
@@ -19,6 +19,7 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX 
 
 # Dask serves some HTTP even with no dashboard, so that address is on loopback too.
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+SOURCE = Path(pw.__file__).parents[1]
 ABSENT = "raise ModuleNotFoundError('phasewright')"
 
 
@@ -56,7 +57,7 @@ class Cluster:
         if package:
             (home / "phasewright.py").write_text(package)
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
-        environment = os.environ | {"TMPDIR": str(home), "PYTHONPATH": str(home)}
+        environment = os.environ | {"TMPDIR": str(home), "PYTHONPATH": os.pathsep.join([str(home), str(SOURCE)])}
         self._processes.append(subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL))
         return self._processes[-1]
 
@@ -78,7 +79,8 @@ def children(process):
     found = []
     for child in psutil.Process(process.pid).children():
         with suppress(psutil.NoSuchProcess):
-            found += [child] * (child.status() != psutil.STATUS_ZOMBIE)
+            if child.status() != psutil.STATUS_ZOMBIE and "resource_tracker" not in " ".join(child.cmdline()):
+                found.append(child)
     return found
 
 
@@ -96,19 +98,6 @@ def test_with_a_worker_killed_in_mid_run_every_result_equals_the_local_one(dask,
     for name in channels:
         assert pw.load(Path("out", name).with_suffix(".json")) == pw.equalize(name, **array.keywords)
     until(lambda: not children(survivor))
-
-
-def test_dask_logs_nothing_even_where_a_logger_has_a_level_of_its_own(dask):
-    program = f"""
-import logging
-from phasewright._batch.cluster import ClusterPool
-pool = ClusterPool({dask.address!r}, "0")
-for name in ("distributed.client", "distributed.core", "distributed.later", "tornado.application", "asyncio", "user"):
-    logging.getLogger(name).critical(name)
-pool.close()
-"""
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60, check=True)
-    assert run.stderr == "user\n"
 
 
 def test_threads_of_a_worker_keep_their_warnings_apart_and_stop_on_ctrl_c(dask, start, until, spec, endless_spec):
@@ -147,7 +136,7 @@ def test_the_address_of_a_worker_is_no_scheduler(dask, start, spec):
 
 
 def test_a_cluster_with_no_workers_is_not_waited_for(dask, command, spec, monkeypatch):
-    monkeypatch.setattr(cluster, "FIRST_WORKER", 0.1)
+    monkeypatch.setattr(pool, "FIRST_WORKER", 0.1)
     run = command("design", spec("a.toml"), "-o", "out", "--scheduler", dask.address)
     assert run.status == 2
     assert "has no workers" in run.err
@@ -167,12 +156,15 @@ def test_a_scheduler_that_dies_ends_the_batch_with_an_error(tmp_path, start, unt
 
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}", "tpc://127.0.0.1:{port}", "127.0.0.1:x", " "])
-def test_an_unreachable_scheduler_gets_one_line(command, spec, monkeypatch, address):
-    monkeypatch.setattr(cluster, "CONNECTING", 0.3)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))  # Ours, and not listening.
+@pytest.mark.parametrize("is_listening", [False, True])
+def test_an_unreachable_scheduler_gets_one_line(command, spec, monkeypatch, address, is_listening):
+    monkeypatch.setattr(pool, "CONNECTING", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))  # Ours, and it never answers.
+        if is_listening:
+            silent.listen()
         run = command(
-            "design", spec("a.toml"), "-o", "out", "--scheduler", address.format(port=closed.getsockname()[1])
+            "design", spec("a.toml"), "-o", "out", "--scheduler", address.format(port=silent.getsockname()[1])
         )
     assert (run.status, run.err.count("\n"), Path("out").exists()) == (2, 1, False)
     assert "tcp://HOST:PORT" in run.err

@@ -16,12 +16,11 @@ from phasewright._batch.names import output_stems
 
 
 @pytest.fixture
-def inline(monkeypatch, tmp_path_factory):
+def inline(monkeypatch):
     """Jobs run in this process, pickled as ever: starting a worker takes longer than all the designs of a test."""
-    scratch = tmp_path_factory.mktemp("scratch")
 
     def submit(self, job):
-        (future := Future()).set_result(pickle.dumps(pickle.loads(job).perform(scratch)))
+        (future := Future()).set_result(pickle.dumps(pickle.loads(job).perform()))
         return future
 
     monkeypatch.setattr(pool.LocalPool, "submit", submit)
@@ -217,6 +216,7 @@ def test_without_dask_a_scheduler_is_refused_and_jobs_run(command, spec, monkeyp
 
 
 @pytest.mark.parametrize("plant", ['[plant]\nfile = "room.csv', '[plants]\nfile = "room.csv"', 'plant = "room.csv"'])
+@pytest.mark.usefixtures("inline")
 def test_a_broken_spec_loses_no_file_that_it_may_name(command, spec, plant):
     Path("eq.toml").write_text(plant)
     Path("room.csv").write_text("measured")
@@ -227,9 +227,18 @@ def test_a_broken_spec_loses_no_file_that_it_may_name(command, spec, plant):
         assert Path("room.csv").read_text() == "measured"
 
 
+@pytest.mark.usefixtures("inline")
 def test_wildcards_are_expanded_where_no_file_has_that_name(command, spec):
     for name in ("set [1]/b.toml", "set [1]/a.toml", "c1.toml", "c[1].toml"):
         spec(name)
     assert command("design", "set [1]/*.toml", "c[1].toml", "-o", "out").status == 0
     assert sorted(path.stem for path in Path("out").glob("*.json")) == ["a", "b", "c[1]"]
     assert "*.tml: cannot be read" in command("design", "*.tml").err
+
+
+@pytest.mark.usefixtures("inline")
+def test_files_of_one_name_in_two_folders_are_told_apart(command, array):
+    Path("unit").mkdir()
+    Path(array.channels(1)[0]).rename("unit/reference.s1p")
+    assert command("equalize", "--each", "./unit/reference.s1p", *array.flags, "-o", "out").status == 0
+    assert pw.load("out/reference.json") == pw.equalize("unit/reference.s1p", **array.keywords)

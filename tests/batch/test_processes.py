@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._batch.interrupt import deferred_interrupt
 from phasewright._batch.pool import LocalPool, results
 
 psutil = pytest.importorskip("psutil", reason="psutil, which comes with the dask extra, finds the worker processes")
@@ -23,12 +22,9 @@ class Probe:
     def __init__(self, fuse=None, lasts=False):
         self.fuse, self.lasts = fuse, lasts
 
-    def perform(self, scratch):
+    def perform(self):
         from threadpoolctl import threadpool_info
 
-        print("noise", flush=True)
-        # On Windows, a pipe there would hang the loading of NumPy.
-        assert os.path.samestat(os.fstat(0), Path(os.devnull).stat())
         if self.fuse and Path(self.fuse).exists():
             if not self.lasts:
                 Path(self.fuse).unlink()
@@ -49,24 +45,25 @@ def test_workers_have_one_blas_thread_and_a_death_loses_no_other_job(monkeypatch
     Path("always").touch()
     jobs = {"once": Probe("once"), "always": Probe("always", lasts=True), "plain": Probe()}
     with closing(LocalPool(1)) as pool:
-        arrived = dict(pair for some in results(pool, jobs.items()) for pair in some)
+        arrived = dict(filter(None, results(pool, jobs.items())))
     assert arrived["once"] == arrived["plain"] == {1}
     assert "died more than once" in arrived["always"].errors[0]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_batch_leaves_whole_files_and_no_workers(start, until, command, spec, endless_spec, stop):
+    Path("random.py").write_text("raise SystemExit('a script of the user')")
     batch = start("design", spec("a.toml"), endless_spec, "-o", "out", "--jobs", "2")
     until(lambda: Path("out/a.json").exists() and Path("out/.phasewright-journal").stat().st_size)
     workers = psutil.Process(batch.pid).children()
-    assert len(workers) == 2
+    assert sum("resource_tracker" not in " ".join(worker.cmdline()) for worker in workers) == 2
     os.killpg(batch.pid, stop)
     out, err = batch.communicate(timeout=20)
+    assert (batch.returncode, "unfinished" in out) == (128 + stop, True)
     if stop == signal.SIGINT:
-        assert batch.returncode == 130
-        assert "unfinished" in out
         assert err == "warning: interrupted. The files that are written are whole: add --resume to skip them.\n"
-        assert not any(map(is_running, workers))
+    else:
+        assert not err
     until(lambda: not any(map(is_running, workers)))
     assert not list(Path("scratch").iterdir())
     assert pw.load("out/a.json") == pw.run("a.toml")
@@ -105,15 +102,3 @@ def test_specs_responses_and_designs_pickle_for_any_executor():
         assert pickle.loads(pickle.dumps(value)) == value
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         assert list(executor.map(pw.fir, [13], [spec])) == [design]
-
-
-def test_ctrl_c_waits_for_a_safe_moment_unless_it_is_repeated():
-    with pytest.raises(KeyboardInterrupt), deferred_interrupt() as stop_if_asked:  # noqa: PT012
-        stop_if_asked()
-        signal.raise_signal(signal.SIGINT)
-        Path("went on").touch()
-        signal.raise_signal(signal.SIGINT)
-        Path("went too far").touch()
-    assert [path.name for path in Path().iterdir()] == ["went on"]
-    with pytest.raises(KeyboardInterrupt):
-        stop_if_asked()

@@ -30,7 +30,7 @@ def as_path(value: object) -> Path:
 
 @contextmanager
 def only_files(contents: Mapping[str, bytes]) -> Iterator[None]:
-    """Inside, `read_bytes` never touches the disk: it looks up the last part of a path in `contents`."""
+    """Inside, `read_bytes` never touches the disk: it looks up a path in `contents`, or else its last part."""
     token = _only.set((contents, {}))
     try:
         yield
@@ -38,12 +38,18 @@ def only_files(contents: Mapping[str, bytes]) -> Iterator[None]:
         _only.reset(token)
 
 
+def portable_name(path: PathLike) -> str:
+    """Write a path as `only_files` takes it, which is the same on every system."""
+    return Path(os.fspath(path).replace("\\", "/")).as_posix()
+
+
 def _allowed(path: Path, contents: Mapping[str, bytes], asked: dict[str, Path]) -> bytes:
-    if path.name not in contents:
+    name = portable_name(path) if portable_name(path) in contents else path.name
+    if name not in contents:
         raise FileError(f"{path}: the designer reads only the files that it is given. Drop this one on the page.")
-    if (other := asked.setdefault(path.name, path)) != path:
+    if (other := asked.setdefault(name, path)) != path:
         raise FileError(f"{path}: has the same name as {other}, and the designer knows no folders. Rename one.")
-    return contents[path.name]
+    return contents[name]
 
 
 def names_several(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """One input's work, from its request to the content of its files."""
 
-import tempfile
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -63,31 +62,17 @@ class Job:
     stem: str
     export: Export
 
-    def perform(self, scratch: Path) -> Delivery:
+    def perform(self) -> Delivery:
         """It takes over the handling of warnings, so it must be alone in its process."""
-        copies: dict[str, str] = {}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DesignWarning)
             try:
-                if isinstance(self.source, str):
-                    design = result_from_json(self.source)
-                else:
-                    with tempfile.TemporaryDirectory(dir=scratch) as folder:
-                        copies = self.source.unpack(Path(folder))
-                        design = self.source.design(copies)
+                design = result_from_json(self.source) if isinstance(self.source, str) else self.source.design()
                 result = self._exported(design)
             except Exception as error:
                 result = Delivery(errors=tuple(_explained(error).split("\n")))
-
-        def with_own_paths(message: str) -> str:
-            if isinstance(self.source, Request):
-                for copy, original in zip(copies.values(), self.source.paths, strict=False):
-                    message = message.replace(copy, original)
-            return message
-
         # The lines after a warning's first repeat the design's notes.
-        doubts = tuple(with_own_paths(str(warning.message)).split("\n")[0] for warning in caught)
-        return replace(result, warnings=doubts, errors=tuple(map(with_own_paths, result.errors)))
+        return replace(result, warnings=tuple(str(warning.message).split("\n")[0] for warning in caught))
 
     def _exported(self, design: Result) -> Delivery:
         export, record = self.export, _summarised(design)

@@ -1,114 +1,78 @@
-"""Worker processes that threads can borrow, on this machine or inside a Dask worker.
+"""Worker processes for threads, on this machine or inside a Dask worker.
 
-The standard pools will not do: one death breaks all their jobs, a running job cannot be stopped, and a Dask
-worker is a daemon, which `multiprocessing` allows no children.
+One death breaks all the jobs of an executor, so each thread has an executor of its own, with one process.
 """
 
+import multiprocessing
 import os
 import pickle
-import shutil
-import subprocess
-import sys
-import tempfile
+import signal
 import threading
-from contextlib import suppress
-from pathlib import Path
+from concurrent.futures import BrokenExecutor
+from functools import cache
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection, wait
+
+from loky import ProcessPoolExecutor
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_IDLE = 60.0  # Seconds. On a cluster, a client that was killed cannot tell its processes to end.
 _TRIES = 2
 
 
-class ProcessDiedError(Exception):
-    pass
-
-
-class _Process:
-    def __init__(self) -> None:
-        self._scratch = Path(tempfile.mkdtemp(prefix="phasewright-")).absolute()
-        with (self._scratch / "log").open("wb") as log:
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "phasewright._batch.worker", self._scratch],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=os.environ | dict.fromkeys(_THREAD_COUNTS, "1") | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                # Ctrl-C is for the parent alone to act on.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-
-    def perform(self, job: bytes) -> bytes:
-        assert self._child.stdin
-        assert self._child.stdout
-        try:
-            pickle.dump(job, self._child.stdin)
-            self._child.stdin.flush()
-            return pickle.load(self._child.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            raise ProcessDiedError(self._last_words()) from None
-
-    def end(self) -> None:
-        self._child.kill()
-        self._child.wait()
-        for pipe in filter(None, (self._child.stdin, self._child.stdout)):
-            with suppress(OSError):
-                pipe.close()
-        shutil.rmtree(self._scratch, ignore_errors=True)
-
-    def _last_words(self) -> str:
-        with suppress(OSError, IndexError):
-            return (self._scratch / "log").read_text(errors="replace").strip().splitlines()[-1]
-        return "it may have run out of memory"
-
-
 class Processes:
-    """As many processes as there are threads that call `perform` at once. Each does one job at a time."""
-
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._all: set[_Process] = set()
-        self._idle: list[_Process] = []
-        self._is_closed = False
+        self._executors: dict[int, ProcessPoolExecutor] = {}
+        self._reader, self._writer = multiprocessing.Pipe(duplex=False)
 
-    def perform(self, job: bytes, tries: int = _TRIES) -> bytes:
-        # An idle process may have ended long ago, so the last try gets a new one.
-        process = self._borrow(must_be_new=tries == 1)
-        try:
-            result = process.perform(job)
-        except ProcessDiedError:
-            with self._lock:
-                self._all.discard(process)
-            process.end()
-            if tries == 1:
-                raise
-            return self.perform(job, tries - 1)
-        self._idle.append(process)
-        return result
+    def perform(self, job: bytes) -> bytes | None:
+        """Run a pickled job, and give its pickled result, or None if its process died at each try."""
+        thread = threading.get_ident()
+        for _ in range(_TRIES):
+            if self._writer.closed:
+                break
+            if thread not in self._executors:
+                self._executors[thread] = ProcessPoolExecutor(
+                    1,
+                    timeout=_IDLE,
+                    initializer=_follow,
+                    initargs=[self._reader],
+                    env=dict.fromkeys(_THREAD_COUNTS, "1"),
+                )
+            if os.name == "posix":  # A process inherits this thread's mask, so Ctrl-C spares it from its very start.
+                resource_tracker.ensure_running()  # This would clear the mask, if it came later.
+                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            try:
+                return self._executors[thread].submit(_perform, job).result()
+            except BrokenExecutor:
+                del self._executors[thread]
+        return None
 
     def close(self) -> None:
         """End all processes, busy or not."""
-        with self._lock:
-            self._is_closed = True
-            while self._all:
-                self._all.pop().end()
-            self._idle.clear()
-
-    def _borrow(self, must_be_new: bool) -> _Process:
-        with self._lock:
-            if self._is_closed:
-                raise ProcessDiedError("the batch was stopped")
-            if self._idle and not must_be_new:
-                return self._idle.pop()
-            self._all.add(process := _Process())
-            return process
+        self._writer.close()
 
 
-_by_batch: dict[str, Processes] = {}
+def _follow(parent: Connection) -> None:
+    """The pipe closes when the batch ends, in whatever way. That ends this process too, even in mid-design."""
+
+    def leave() -> None:
+        wait([parent])
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent alone to act on.
+    threading.Thread(target=leave, daemon=True).start()
 
 
+def _perform(job: bytes) -> bytes:
+    return pickle.dumps(pickle.loads(job).perform())
+
+
+@cache
 def processes_of(batch: str) -> Processes:
-    """On a Dask worker, which may serve several batches at once."""
-    return _by_batch.setdefault(batch, Processes())
+    """Give those of one batch on a Dask worker, which may serve several at once."""
+    multiprocessing.current_process().daemon = False  # As a daemon, the worker would be allowed no children.
+    return Processes()
 
 
 def close_processes_of(batch: str) -> None:

@@ -2,82 +2,60 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from phasewright._bank import Result
 from phasewright._base.errors import located
-from phasewright._base.files import as_path, read_bytes
+from phasewright._base.files import as_path, only_files, portable_name, read_bytes
 from phasewright._equalizer import equalize
-from phasewright._files.spec_file import SpecFile, design_from, with_plant_files
+from phasewright._files.spec_file import SpecFile, design_from
 from phasewright._readers import MAX_BYTES
 
 _STIMULUS_OF = "stimulus of "
 
 
 @dataclass(frozen=True)
-class Attachment:
-    """A measurement as it lies on disk. Parsing it is left to the workers, so that it too is done in parallel."""
-
-    path: str
-    name: str
-    content: bytes = field(repr=False)
-    digest: str
-
-    @classmethod
-    def read(cls, path: str) -> Self:
-        content = read_bytes(as_path(path), MAX_BYTES)
-        return cls(path, Path(path).name, content, hashlib.sha256(content).hexdigest())
-
-
-@dataclass(frozen=True)
 class Request(ABC):
     arguments: dict[str, Any]
-    files: Mapping[str, str | Attachment]  # By role. A path stands for a file that is not read yet.
+    files: dict[str, str]  # The path of each measurement, by its role.
     named: tuple[str, ...] = ()  # Other files that it may mean to read.
-
-    @property
-    def paths(self) -> list[str]:
-        return [file if isinstance(file, str) else file.path for file in self.files.values()]
-
-    @property
-    def attachments(self) -> dict[str, Attachment]:
-        return {role: Attachment.read(file) if isinstance(file, str) else file for role, file in self.files.items()}
+    folder: str = ""  # Where the paths in a spec file start from.
+    contents: dict[str, bytes] = field(default_factory=dict, repr=False)  # Of the files that are read, by path.
 
     def packed(self) -> Self:
-        return replace(self, files=self.attachments)
+        """Read its files. Parsing them is left to the workers, so that it too is done in parallel."""
+        unread = [path for path in self.files.values() if path not in self.contents]
+        return replace(self, contents=self.contents | {path: read_bytes(as_path(path), MAX_BYTES) for path in unread})
 
     def essence(self) -> str:
-        """All that the design depends on. It records the names of its files, but not their folders."""
-        files = [(role, file.name, file.digest) for role, file in self.attachments.items()]
+        """All that a packed request's design depends on. It records the names of its files, but not their folders."""
+        files = [
+            (role, Path(path).name, hashlib.sha256(self.contents[path]).digest()) for role, path in self.files.items()
+        ]
         return repr((self.arguments, files))
 
-    def unpack(self, folder: Path) -> dict[str, str]:
-        """The path of a copy of each file, under its own name: a reader looks at the extension."""
-        copies = {role: folder / role / file.name for role, file in self.attachments.items()}
-        for role, file in self.attachments.items():
-            copies[role].parent.mkdir()
-            copies[role].write_bytes(file.content)
-        return {role: str(path) for role, path in copies.items()}
+    def design(self) -> Result:
+        with only_files({portable_name(path): content for path, content in self.contents.items()}):
+            return self._design()
 
     @abstractmethod
-    def design(self, paths: dict[str, str]) -> Result: ...
+    def _design(self) -> Result: ...
 
 
 class SpecRequest(Request):
     @classmethod
     def read(cls, name: str) -> Self:
         file = SpecFile.read(name)
-        return cls(file.document, file.plant_files, tuple(map(str, file.named_files())))
+        return cls(file.document, file.plant_files, tuple(map(str, file.named_files())), file.path.parent.as_posix())
 
     def packed(self) -> Self:
         with located("[plant]"):
             return super().packed()
 
-    def design(self, paths: dict[str, str]) -> Result:
-        return design_from(with_plant_files(self.arguments, paths), Path())
+    def _design(self) -> Result:
+        return design_from(self.arguments, Path(self.folder))
 
 
 class EqualizerRequest(Request):
@@ -96,9 +74,9 @@ class EqualizerRequest(Request):
     def of_channel(self, path: str) -> Self:
         return replace(self, files={"response": path, **self.files})
 
-    def design(self, paths: dict[str, str]) -> Result:
-        stimuli: Any = {
-            key.removeprefix(_STIMULUS_OF): path for key, path in paths.items() if key.startswith(_STIMULUS_OF)
-        }
-        others: dict[str, Any] = {key: path for key, path in paths.items() if not key.startswith(_STIMULUS_OF)}
-        return equalize(**self.arguments | ({"stimulus": stimuli} | others))
+    def _design(self) -> Result:
+        keywords: dict[str, Any] = self.arguments | {"stimulus": {}}
+        for role, path in self.files.items():
+            table = keywords["stimulus"] if role.startswith(_STIMULUS_OF) else keywords
+            table[role.removeprefix(_STIMULUS_OF)] = path
+        return equalize(**keywords)

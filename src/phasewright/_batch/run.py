@@ -10,7 +10,6 @@ from pathlib import Path
 from phasewright._base.errors import PhasewrightError, warn
 from phasewright._base.progress import report_progress
 from phasewright._batch.folder import Folder
-from phasewright._batch.interrupt import deferred_interrupt
 from phasewright._batch.job import Delivery, Export, Job, Summary
 from phasewright._batch.names import output_stems
 from phasewright._batch.pool import Pool, results
@@ -50,7 +49,9 @@ class Batch:
         for item in self.items:
             with item.failing_alone():
                 item.request = read(item.path)
-        attached = {path for item in self.items if item.request for path in (*item.request.paths, *item.request.named)}
+        attached = {
+            path for item in self.items if item.request for path in (*item.request.files.values(), *item.request.named)
+        }
         unread = next((item.path for item in self.items if item.errors and Path(item.path).exists()), None)
         self.folder, self.export = Folder(folder, attached.union(paths), unread), export
 
@@ -87,19 +88,16 @@ class Batch:
         def jobs() -> Iterator[tuple[Item, Job]]:
             nonlocal ended
             for item in items:
-                stop_if_asked()
                 if job := self._job(item, resume):
                     yield item, job
                 else:
                     ended += 1
 
-        with deferred_interrupt() as stop_if_asked:
-            for arrived in results(pool, jobs()):
-                for item, result in arrived:
-                    self._receive(item, result)
-                ended += len(arrived)
-                report_progress(f"{task}: {ended:,} of {len(items):,}", ended / len(items))
-                stop_if_asked()
+        for arrived in results(pool, jobs()):
+            if arrived:
+                self._receive(*arrived)
+                ended += 1
+            report_progress(f"{task}: {ended:,} of {len(items):,}", ended / len(items))
 
     def _job(self, item: Item, resume: bool) -> Job | None:
         """None if there is nothing to do."""

@@ -5,6 +5,7 @@ Commands import the library inside `run`, so that `--help` does not wait for Num
 
 import argparse
 import re
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -22,6 +23,8 @@ _EPILOG = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # The process is ours, so it may unwind: that removes drafts and stops workers.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     options = _parser().parse_args(_attach_negative_values(sys.argv[1:] if arguments is None else arguments))
     try:
         with terminal_feedback():

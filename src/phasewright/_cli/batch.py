@@ -111,8 +111,7 @@ def _export(options: argparse.Namespace) -> "Export":
 
 def _pool(options: argparse.Namespace) -> "Pool":
     from phasewright._base.units import whole_number
-    from phasewright._batch.cluster import ClusterPool
-    from phasewright._batch.pool import LocalPool
+    from phasewright._batch.pool import ClusterPool, LocalPool
 
     if options.scheduler is not None:
         return ClusterPool(options.scheduler, __version__)

@@ -1,6 +1,5 @@
 """Spec files: TOML whose keys are the arguments of `Spec`, `Band` and the design functions."""
 
-import copy
 import inspect
 import os
 import re
@@ -59,7 +58,7 @@ class SpecFile:
     @property
     def plant_files(self) -> dict[str, str]:
         """The paths of the files that its plants and gains name, by a role that tells them apart."""
-        return {role: str(self.path.parent / table[key]) for role, table, key in _file_entries(self.document)}
+        return {role: str(self.path.parent / name) for role, name in _file_entries(self.document)}
 
     @property
     def fraction(self) -> object:
@@ -83,8 +82,8 @@ class SpecFile:
             return design_from(self.document, self.path.parent)
 
 
-def _file_entries(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
-    """A role, the table and the key of each."""
+def _file_entries(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Give a role and the name of each file that a plant or a gain is read from."""
 
     def tables(value: object) -> list[dict[str, Any]]:
         return [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, dict)]
@@ -95,15 +94,7 @@ def _file_entries(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any
     for number, table in enumerate(plants + stages + gains):
         for key in ("file", "stimulus"):
             if isinstance(table.get(key), str):
-                yield key + f" {number}" * bool(number), table, key
-
-
-def with_plant_files(document: dict[str, Any], paths: dict[str, str]) -> dict[str, Any]:
-    """With other paths for those of `plant_files`."""
-    document = copy.deepcopy(document)
-    for role, table, key in list(_file_entries(document)):
-        table[key] = paths[role]
-    return document
+                yield f"{key} {number}", table[key]
 
 
 def _texts(value: object) -> Iterator[str]:
