@@ -3,7 +3,6 @@
 import errno
 import functools
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -52,7 +51,7 @@ class Faults:
 
         monkeypatch.setattr(Path, "open", opened)
         monkeypatch.setattr(os, "fsync", lambda _: self.step("fsync"))
-        for owner, name in ((Path, "touch"), (shutil, "copy2"), (Path, "replace")):
+        for owner, name in ((Path, "touch"), (Path, "replace")):
             monkeypatch.setattr(owner, name, self.before(name, getattr(owner, name)))
 
     def before(self, name, function):
@@ -111,10 +110,11 @@ def writer(kind, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", [*formats._FORMATS, *(f"in.{extension}" for extension in SIGNALS)])
 @pytest.mark.parametrize("is_ctrl_c", [False, True])
-def test_a_fault_at_any_step_leaves_all_the_old_files_or_all_the_new(tmp_path, monkeypatch, kind, is_ctrl_c):
+def test_a_fault_at_any_step_leaves_whole_files_and_no_draft(tmp_path, monkeypatch, kind, is_ctrl_c):
     save, folder = writer(kind, tmp_path, monkeypatch), tmp_path / "out"
     save()
-    before = dict.fromkeys(contents(folder), b"old")
+    before, new = dict.fromkeys(contents(folder), b"old"), drawn_once(kind) if kind in formats._FORMATS else {}
+    new = {path.name: content for path, content in new.items()}
     faults = Faults(monkeypatch, (lambda: signal.raise_signal(signal.SIGINT)) if is_ctrl_c else full_disk)
     save()
     steps = faults.steps
@@ -126,23 +126,11 @@ def test_a_fault_at_any_step_leaves_all_the_old_files_or_all_the_new(tmp_path, m
             (folder / name).write_bytes(content)
         with pytest.raises(KeyboardInterrupt if is_ctrl_c else FileError, match=None if is_ctrl_c else "No space"):
             save()
-        if is_ctrl_c and step == "replace":  # It waits until all are in place.
-            assert contents(folder).keys() == before.keys()
-            assert b"old" not in contents(folder).values()
+        if faults.steps.count("replace") > 1:  # The first of two files is in place.
+            assert contents(folder) == before | dict(list(new.items())[:1])
         else:
             assert contents(folder) == before, step
     signal.signal(signal.SIGINT, handler)
-
-
-def test_a_new_file_is_taken_back_if_its_companion_fails(tmp_path, monkeypatch):
-    faults, files = Faults(monkeypatch, full_disk), {tmp_path / "a": b"1", tmp_path / "b": b"2"}
-    write(files)
-    faults.due, faults.steps = len(faults.steps) - 1, []
-    for path in files:
-        path.unlink()
-    with pytest.raises(FileError):
-        write(files)
-    assert not contents(tmp_path)
 
 
 def test_the_old_file_stands_until_the_new_one_is_whole(old):
@@ -157,21 +145,22 @@ def test_the_old_file_stands_until_the_new_one_is_whole(old):
 
 @posix
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
-def test_a_signal_ends_the_process_and_leaves_no_draft(old, name):
+def test_a_signal_ends_a_command_and_leaves_no_draft(old, name):
     code = f"""
-import pathlib, signal
-from phasewright._base.writing import write
+import os, signal, sys
+from phasewright._cli import main
 signal.signal(signal.{name}, signal.SIG_DFL)
-write({{pathlib.Path({str(old)!r}): lambda stream: signal.raise_signal(signal.{name})}})"""
-    assert subprocess.run([sys.executable, "-c", code]).returncode == -getattr(signal, name)
+os.fsync = lambda _: signal.raise_signal(signal.{name})
+main()"""
+    design = Path(__file__).parents[1] / "files/format1/fir.json"
+    run = subprocess.run([sys.executable, "-c", code, "export", design, "-o", old])
+    assert run.returncode == 128 + getattr(signal, name)
     assert contents(old.parent) == {old.name: b"old"}
 
 
-def test_a_programs_own_handler_stays_and_a_thread_can_write(old):
-    seen = []
-    before = signal.signal(signal.SIGTERM, handler := lambda *_: seen.append("handled"))
-    write({old: lambda stream: signal.raise_signal(signal.SIGTERM)})
-    assert (signal.signal(signal.SIGTERM, before), seen, old.read_bytes()) == (handler, ["handled"], b"")
+def test_the_library_sets_no_signal_handler_and_a_thread_can_write(old, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: pytest.fail("a handler was set"))
+    write({old: b""})
     (thread := threading.Thread(target=write, args=[{old: b"new"}])).start()
     thread.join()
     assert old.read_bytes() == b"new"
@@ -244,3 +233,11 @@ def test_a_descriptor_is_written_where_it_stands(old):
         write({link: b" new"})
         log.write(b" more")
     assert old.read_bytes() == b"old new more"
+
+
+@posix
+def test_a_new_file_follows_the_umask_and_the_draft_of_an_old_one_is_private(old):
+    modes, before = [], os.umask(0o022)
+    write(dict.fromkeys([old.with_name("new"), old], lambda stream: modes.append(os.fstat(stream.fileno()).st_mode)))
+    os.umask(before)
+    assert [mode & 0o777 for mode in modes] == [0o644, 0o600]

@@ -1,4 +1,4 @@
-"""The one way to write: each output is finished as a draft, and then all take their places, or none does."""
+"""The one way to write: all outputs are finished as drafts, and only then does each take its place."""
 
 import os
 import secrets
@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from phasewright._base.errors import FileError, warn
-from phasewright._base.stopping import before_dying, signals_held
 
 _MAX_LINKS = 40  # As many as Linux follows.
 
@@ -20,25 +19,21 @@ def write(outputs: Mapping[Path, bytes | Callable[[BinaryIO], None]]) -> None:
     """In place of the content, a function may fill a stream that it can seek in and read."""
     for path in outputs:
         check_writable(path)
-    with _scratch_names() as beside, ExitStack() as spools:
-        drafts, streams = {}, {}
+    with ExitStack() as clean_up:
+        drafts = {}
         for path, content in outputs.items():
             with _blaming(path):
-                if _is_stream(path):
-                    streams[path] = spools.enter_context(tempfile.TemporaryFile())
-                    spools.callback(_abandon, streams[path])
-                    _fill(streams[path], content)
-                else:
-                    drafts[path] = beside(path)
-                    with drafts[path].open("x+b") as draft:
-                        _inherit(_final(path), drafts[path])
-                        _fill(draft, content)
-                        os.fsync(draft.fileno())
-        for path, spool in streams.items():  # These go first, since they cannot be taken back.
-            with _blaming(path), _opened(path) as stream:
-                spool.seek(0)
-                shutil.copyfileobj(spool, stream)
-        _place(drafts, beside)
+                drafts[path] = clean_up.enter_context(_draft_of(path))
+                with drafts[path].open("r+b") as stream:
+                    if isinstance(content, bytes):
+                        stream.write(content)
+                    else:
+                        content(stream)
+                    stream.flush()
+                    os.fsync(stream.fileno())
+        for path in sorted(drafts, key=_is_stream, reverse=True):  # A pipe is the likeliest to fail.
+            with _blaming(path):
+                _place(drafts[path], path)
 
 
 def check_writable(path: Path) -> None:
@@ -53,8 +48,8 @@ def check_writable(path: Path) -> None:
         # Replacing a file needs no right to write it, and root has every right.
         if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
             raise FileError(f"{path}: is read-only. Make it writable, or use another name.")
-        with _scratch_names() as beside:  # Only trying tells, on a network share or on Windows.
-            beside(path).touch(exist_ok=False)
+        with _draft_of(path):  # Only trying tells, on a network share or on Windows.
+            pass
 
 
 def descriptor_of(path: Path) -> int | None:
@@ -73,91 +68,44 @@ def _is_stream(path: Path) -> bool:
     return descriptor_of(path) is not None or (path.exists() and not path.is_file())
 
 
-def _opened(path: Path) -> BinaryIO:
-    """Opened anew, the file behind a descriptor would be emptied."""
-    return path.open("wb") if (number := descriptor_of(path)) is None else os.fdopen(number, "wb", closefd=False)
-
-
 def _final(path: Path) -> Path:
     return Path(os.path.realpath(path))  # Unlike resolve(), this does not fail on a loop of links.
 
 
-def _fill(stream: BinaryIO, content: bytes | Callable[[BinaryIO], None]) -> None:
-    if isinstance(content, bytes):
-        stream.write(content)
-    else:
-        content(stream)
-    stream.flush()
-
-
-def _abandon(spool: BinaryIO) -> None:
-    with suppress(OSError):  # Closing repeats a write that failed.
-        spool.close()
-
-
-def _inherit(old: Path, draft: Path) -> None:
-    """The owner, the mode and the access list, as far as we may set them, and before any content is there to read."""
-    if not old.exists():
-        return
-    status = old.stat()
-    for owner in ((-1, status.st_gid), (status.st_uid, -1)):
-        with suppress(OSError, AttributeError):  # Windows has no chown.
-            os.chown(draft, *owner)
-    with suppress(OSError):
-        shutil.copystat(old, draft)
-        os.utime(draft)
-    with suppress(OSError):  # In case copystat gave up before it came to the mode.
-        draft.chmod(stat.S_IMODE(status.st_mode))
-
-
-def _place(drafts: dict[Path, Path], beside: Callable[[Path], Path]) -> None:
-    """If one cannot take its place, as when Windows has the old file open, those before it are taken back."""
-    backups, linked = {}, []
-    for index, path in enumerate(drafts, 1):
-        with _blaming(path):
-            if path.exists():
-                linked += [path] * (path.stat().st_nlink > 1)
-                if index < len(drafts):
-                    backups[path] = beside(path)
-                    shutil.copy2(path, backups[path])
-    with signals_held(), ExitStack() as undo:
-        for path, draft in drafts.items():
-            with _blaming(path):
-                draft.replace(final := _final(path))
-            undo.callback(_restore, final, backups.get(path))
-        undo.pop_all()
-    for path in linked:
-        warn(f"{path} had other hard links, which keep the old content. Link them again, or use symbolic links.")
-
-
-def _restore(final: Path, backup: Path | None) -> None:
-    with _blaming(final):
-        if backup:
-            backup.replace(final)
-        else:
-            final.unlink()
-
-
 @contextmanager
-def _scratch_names() -> Iterator[Callable[[Path], Path]]:
-    """Gives a function that names a file beside an output. None outlives the block, however that ends."""
-    names: list[Path] = []
+def _draft_of(path: Path) -> Iterator[Path]:
+    """Make an empty file, which is private unless the output is new, and remove it if it is still there at the end."""
+    folder = Path(tempfile.gettempdir()) if _is_stream(path) else _final(path).parent
+    draft = folder / f".phasewright-{secrets.token_hex(6)}.part"
+    try:
+        draft.touch(0o600 if path.exists() else 0o666, exist_ok=False)  # mkstemp would ignore the user's umask.
+        yield draft
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
-    def beside(path: Path) -> Path:
-        names.append(_final(path).with_name(f".phasewright-{secrets.token_hex(6)}.part"))
-        return names[-1]
 
-    def remove() -> None:
-        for name in names:
-            with suppress(OSError):
-                name.unlink()
-
-    with before_dying(remove):
-        try:
-            yield beside
-        finally:
-            with signals_held():
-                remove()
+def _place(draft: Path, path: Path) -> None:
+    if _is_stream(path):
+        number = descriptor_of(path)  # Opened anew, the file behind a descriptor would be emptied.
+        with (
+            draft.open("rb") as source,
+            path.open("wb") if number is None else os.fdopen(os.dup(number), "wb") as stream,
+        ):
+            shutil.copyfileobj(source, stream)
+        return
+    old = path.stat() if path.exists() else None
+    if old:  # It hands on its owner, its access list and its mode, as far as we may set them.
+        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError, AttributeError):  # Windows has no chown.
+                os.chown(draft, *owner)
+        with suppress(OSError):
+            draft.chmod(stat.S_IMODE(old.st_mode))
+            shutil.copystat(path, draft)
+            os.utime(draft)
+    draft.replace(_final(path))
+    if old and old.st_nlink > 1:
+        warn(f"{path} had other hard links, which keep the old content. Link them again, or use symbolic links.")
 
 
 @contextmanager

@@ -24,7 +24,9 @@ _EPILOG = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # The process is ours, so it may unwind: that removes drafts and stops workers.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        for stop in signal.Signals:
+            if stop.name in ("SIGTERM", "SIGHUP") and signal.getsignal(stop) is signal.SIG_DFL:
+                signal.signal(stop, lambda number, _: sys.exit(128 + number))
     options = _parser().parse_args(_attach_negative_values(sys.argv[1:] if arguments is None else arguments))
     try:
         with terminal_feedback():
