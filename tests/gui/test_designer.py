@@ -300,3 +300,22 @@ def test_the_command_names_what_is_wrong(server, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "tornado", None)
     assert main(["gui"]) == 2
     assert "phasewright[gui]" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in for a browser is a POSIX command")
+def test_the_browser_gets_the_token_from_a_private_file_which_is_then_deleted(browser, tmp_path):
+    environment = os.environ | {"HOME": str(tmp_path), "BROWSER": "echo %s"}
+    command = [sys.executable, "-m", "phasewright", "gui"]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            address, argument = (process.stdout.readline().split()[-1] for _ in range(2))
+            (file,) = tmp_path.glob("phasewright-*")
+            assert (argument, file.stat().st_mode & 0o777) == (file.as_uri(), 0o600)
+            assert address.partition("token=")[2] not in argument
+            with browser.new_page() as page:
+                page.goto(argument, wait_until="commit")
+                page.wait_for_url(address)
+                assert settle(page)
+            assert not file.exists()
+        finally:
+            process.terminate()

@@ -49,9 +49,10 @@ class _Site:
     port: int
     token: str
     first: str | None  # The file that the command named.
+    on_opened: Callable[[], None]
 
 
-def serve(file: str | None, port: int, announce: Callable[[str], None]) -> None:
+def serve(file: str | None, port: int, announce: Callable[[str], None], on_opened: Callable[[], None]) -> None:
     desk, first = Desk(), None
     if file is not None:
         desk.keep(first := (path := as_path(file)).name, read_bytes(path, MAX_UPLOAD_BYTES))
@@ -61,7 +62,7 @@ def serve(file: str | None, port: int, announce: Callable[[str], None]) -> None:
         sockets = netutil.bind_sockets(port, _LOOPBACK)
     except OSError as error:
         raise PhasewrightError(f"--port {port}: {error.strerror}. Use another, or 0 for any free one.") from None
-    site = _Site(desk, sockets[0].getsockname()[1], secrets.token_hex(16), first)
+    site = _Site(desk, sockets[0].getsockname()[1], secrets.token_hex(16), first, on_opened)
 
     async def listen() -> None:
         routes: Any = [
@@ -110,6 +111,7 @@ class _Guarded(web.RequestHandler):
 
 class _Page(_Guarded):
     def get(self) -> None:
+        self.site.on_opened()
         setup = {
             "file": self.site.first,
             "example": starts.FIRST,
