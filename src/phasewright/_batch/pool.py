@@ -62,7 +62,7 @@ class ClusterPool:
                 '--scheduler needs Dask. Run pip install "phasewright[dask]", or use --jobs.'
             ) from None
 
-        class ImpatientClient(Client):
+        class ImpatientClient(Client):  # type: ignore[misc]
             def start(self, **options: Any) -> None:
                 super().start(callback_timeout=1.5 * CONNECTING, **options)  # Dask's limit omits the handshake.
 
@@ -77,7 +77,7 @@ class ClusterPool:
         try:
             if not address.strip():  # Dask would start a cluster of its own.
                 raise ValueError("the address is empty")
-            self._client: Any = ImpatientClient(address.strip(), timeout=CONNECTING, set_as_default=False)
+            self._client = ImpatientClient(address.strip(), timeout=CONNECTING, set_as_default=False)
         except Exception as error:
             reason = str(error).split("\n")[0] if isinstance(error, ValueError) else "no Dask scheduler answers there"
             remedy = "Check that it runs, and give its address as tcp://HOST:PORT."

@@ -3,7 +3,6 @@
 import errno
 import os
 import sys
-import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +17,7 @@ from phasewright._base.writing import descriptor_of
 _COLOURS = {"error": 31, "warning": 33}
 _LAYOUT = "{desc} {bar:30} {percentage:3.0f}% {elapsed}"
 _PATIENCE = 0.7  # Seconds of work before a bar appears.
+_bars: list[Any] = []  # The one that is open, if any.
 
 
 def complain(severity: str, message: str) -> None:
@@ -31,35 +31,25 @@ def _has_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-class _Bar:
-    """A progress bar that appears on a terminal, once the work proves long."""
+def _show_progress(task: str, fraction: float) -> None:
+    if not _has_terminal():
+        return
+    if not _bars:
+        from tqdm import tqdm
 
-    def __init__(self) -> None:
-        self._started = time.monotonic()
-        self._bar: Any = None
-
-    def show(self, task: str, fraction: float) -> None:
-        if not _has_terminal() or time.monotonic() - self._started < _PATIENCE:
-            return
-        if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(desc=task, total=1.0, leave=False, bar_format=_LAYOUT)
-        self._bar.desc, self._bar.n = task, fraction
-        self._bar.refresh()
-
-    def clear(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-        self._bar, self._started = None, time.monotonic()
+        _bars.append(tqdm(total=1.0, leave=False, bar_format=_LAYOUT, delay=_PATIENCE, miniters=0))
+    _bars[0].desc = task
+    _bars[0].update(fraction - _bars[0].n)
 
 
-_bar = _Bar()
+def _clear_progress() -> None:
+    if _bars:
+        _bars.pop().close()
 
 
 def say(text: str, beside: Iterable[Path] = ()) -> None:
     """A result, on standard output; but not if one of the files `beside` it has gone there."""
-    _bar.clear()
+    _clear_progress()
     try:
         _print(text, sys.stderr if 1 in map(descriptor_of, beside) else sys.stdout)
     except OSError as error:
@@ -81,13 +71,12 @@ def _print(text: str, stream: TextIO | None) -> None:
 @contextmanager
 def terminal_feedback() -> Iterator[None]:
     """Show progress during the work, and its warnings at the end, where a long report cannot bury them."""
-    _bar.clear()
-    with warnings.catch_warnings(record=True) as caught, listening(_bar.show):
+    with warnings.catch_warnings(record=True) as caught, listening(_show_progress):
         warnings.simplefilter("always", DesignWarning)
         try:
             yield
         finally:
-            _bar.clear()
+            _clear_progress()
             # The lines after the first repeat the report's notes.
             for message in dict.fromkeys(str(warning.message).split("\n")[0] for warning in caught):
                 complain("warning", message)

@@ -1,4 +1,4 @@
-"""TOML as people type it, with a remedy for each common slip."""
+"""TOML as people type it: with keys in any letter case, and the quotes and dashes of a word processor."""
 
 import re
 import tomllib
@@ -11,6 +11,10 @@ from phasewright._base.files import MEGABYTE, decode, read_bytes
 MAX_SPEC_BYTES = 16 * MEGABYTE
 _MAX_KEY_PARTS = 20  # tomllib's time and memory grow as the square of this.
 _TYPESET = str.maketrans("“”„‘’−–\xa0", '"""\'\'-- ')
+_REMEDY = (
+    'Write values as in fs = "48 kHz", edges = [0, 0.5], hard = true or file = "data/a.s2p", each key once. '
+    "Start a comment with #, and each band with [[band]], in double brackets."
+)
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -30,7 +34,9 @@ def parse_document(text: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             return _lower_case_keys(tomllib.loads(text.translate(_TYPESET)))  # From a word processor.
     except tomllib.TOMLDecodeError as error:
-        raise FileError(_syntax_message(str(error), text)) from None
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+        raise FileError(f"{shown(line.strip())} is not valid TOML: {error}. {_REMEDY}") from None
     except SpecError:
         raise
     except (RecursionError, ValueError):
@@ -48,32 +54,3 @@ def _lower_case_keys(value: Any) -> Any:
             raise SpecError(f"the key {shown(key)} is written twice, in different letter case. Spell it one way.")
         lowered[key.lower()] = _lower_case_keys(item)
     return lowered
-
-
-def _syntax_message(problem: str, text: str) -> str:
-    lines = text.split("\n")
-    number = int(found[1]) if (found := re.search(r"at line (\d+)", problem)) else len(text.rstrip().split("\n"))
-    line = lines[min(number, len(lines)) - 1].partition(" #")[0].strip()[:200]
-    hints = {
-        r"^\[band\]": "Start each band with [[band]], in double brackets.",
-        r"^```": "Delete the lines of backticks.",
-        r"^(%|//)": "Start a comment with #.",
-        r"^\[\[?[\w ]*\]?$": "Write [filter] and [plant] once each, and [[band]] before each band.",
-        r"=\s*(True|False|TRUE|FALSE|Inf|INF)\b": "Write true, false and inf in lower case.",
-        r"=\s*-?\d+,\d": "Use a decimal point, not a comma.",
-        r"(?<![\w.])\.\d|\d\.(?!\d)": "Write a digit on both sides of a decimal point, as in 0.5.",
-        r"\\": "Write a path with / or in single quotes.",
-        r";": "Separate values with commas, and end no line with a semicolon.",
-        r"=\s*\[[^,]*\d\s+[-\d]": "Separate the values of a list with commas.",
-        r"""^[^"]*"[^"]*$|^[^']*'[^']*$""": "Close the quotes.",
-        r"=\s*[-\d.]+\s*[-+*/]\s*\d": "Write the result, or put a band's formula in quotes.",
-        r"""=[^"'#]*[A-DF-Za-df-z°][^"']*$""": 'Put words, formulas and numbers with units in quotes, as in "3 kHz".',
-    }
-    hint = next(
-        (hint for pattern, hint in hints.items() if re.search(pattern, line)), "Write each line as key = value."
-    )
-    if "overwrite" in problem and not line.startswith("["):
-        hint = "Give each key once, and start each band with [[band]]."
-    elif re.search("Unclosed array|Invalid value", problem) and text.count("[") > text.count("]"):
-        hint = "Close the list on this line or above it with ]."
-    return f"line {number}, {shown(line)}, is not valid TOML: {re.sub(r' [(]at .*', '', problem)}. {hint}"
