@@ -11,8 +11,7 @@ import pytest
 
 import phasewright as pw
 from phasewright._batch import pool
-from phasewright._batch.folder import JOURNAL
-from phasewright._batch.names import output_stems
+from phasewright._batch.folder import JOURNAL, output_stems
 
 
 @pytest.fixture

@@ -1,8 +1,12 @@
-"""The output folder, with a journal of what each file was made from, so that a later run can skip it."""
+"""The output folder: a name for each result, and a journal of what each was made from, for a later run to skip."""
 
 import hashlib
+import itertools
 import json
-from collections.abc import Iterable
+import os
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -15,6 +19,27 @@ from phasewright._batch.job import Delivery, Summary
 
 JOURNAL = ".phasewright-journal"
 _MAX_BYTES = 1024 * MEGABYTE
+
+
+def output_stems(inputs: Sequence[str]) -> list[str]:
+    """Each input's own stem where that is unique. All that share one are renamed, so none passes for another."""
+    paths = [Path(os.path.normpath(Path(name).absolute())) for name in inputs]
+    groups = defaultdict(list)
+    for path in sorted(paths):  # So that the order of the arguments changes no name.
+        groups[_folded(path.stem)].append(path)
+    stems = {group[0]: group[0].stem for group in groups.values() if len(group) == 1}
+    taken = set(groups)
+    for group in groups.values():
+        if len(group) == 1:
+            continue
+        longer = _told_apart(group)
+        counts = Counter(map(_folded, longer))
+        for path, stem in zip(group, longer, strict=True):
+            numbered = (f"{stem}-{number}" for number in itertools.count(1))
+            candidates = itertools.chain([stem] if counts[_folded(stem)] == 1 else [], numbered)
+            stems[path] = next(name for name in candidates if _folded(name) not in taken)
+            taken.add(_folded(stems[path]))
+    return [stems[path] for path in paths]
 
 
 class Folder:
@@ -104,3 +129,23 @@ def _seal(origin: str, result: Delivery) -> str:
 
 def _line(entry: object) -> bytes:
     return json.dumps(entry).encode() + b"\n"
+
+
+def _told_apart(paths: list[Path]) -> list[str]:
+    """With the folders and the extensions in which they differ."""
+    folders = [path.parent.parts[1:] for path in paths]
+    first = _shared_start(folders)
+    last = _shared_start([parts[first:][::-1] for parts in folders])
+    suffixes_differ = len({_folded(path.suffix) for path in paths}) > 1
+    return [
+        "-".join(filter(None, [*parts[first : len(parts) - last], path.stem, path.suffix[1:] * suffixes_differ]))
+        for path, parts in zip(paths, folders, strict=True)
+    ]
+
+
+def _shared_start(sequences: list[tuple[str, ...]]) -> int:
+    return len(list(itertools.takewhile(lambda parts: len(set(parts)) == 1, zip(*sequences, strict=False))))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()

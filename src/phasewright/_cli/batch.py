@@ -60,8 +60,7 @@ def names_folder(output: str | None) -> bool:
 def run_batch(
     inputs: Sequence[str], read: Callable[[str], "Request"], options: argparse.Namespace, are_channels: bool = False
 ) -> int:
-    from phasewright._batch import summary
-    from phasewright._batch.run import Batch
+    from phasewright._batch.run import Batch, complaints, exit_status, latency_doubt, table
 
     folder, export = _folder(options), _export(options)
     with closing(_pool(options)) as pool:
@@ -73,13 +72,13 @@ def run_batch(
             raise
         finally:
             try:
-                say(summary.table(batch))
+                say(table(batch))
             finally:
-                for severity, message in summary.complaints(batch):
+                for severity, message in complaints(batch):
                     complain(severity, message)
-    if are_channels and (doubt := summary.latency_doubt(batch)):
+    if are_channels and (doubt := latency_doubt(batch)):
         warn(doubt)
-    return summary.exit_status(batch)
+    return exit_status(batch)
 
 
 def _folder(options: argparse.Namespace) -> Path:

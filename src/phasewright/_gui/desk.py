@@ -14,14 +14,13 @@ from phasewright._base.errors import FileError, PhasewrightError, located, quiet
 from phasewright._base.files import MEGABYTE, decode, only_files, read_bytes
 from phasewright._design import Design
 from phasewright._files import load
-from phasewright._files.toml import MAX_SPEC_BYTES, parse_document
+from phasewright._files.spec_file import MAX_SPEC_BYTES, parse_document
 from phasewright._fixed_point import read_word
 from phasewright._gui import starts
 from phasewright._gui.editing import edited
 from phasewright._gui.form import faults_of, form_of
 from phasewright._gui.grips import grips_of
-from phasewright._gui.kinds import MEASURED, Document, designed, kind_of, rows_of
-from phasewright._gui.recipes import recipes
+from phasewright._gui.kinds import MEASURED, Document, designed, kind_of, recipes, rows_of
 from phasewright._gui.tradeoff import tradeoff
 from phasewright._output import choose_format, extension_of, scale_limit
 from phasewright._output.show import any_chart, any_report

@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from phasewright._files.toml import parse_document
+from phasewright._files.spec_file import parse_document
 from phasewright._gui.kinds import MEASURED, SIZES, Document, keys_of, kind_of, options_of, rows_of, takes_spec
 from phasewright._gui.starts import FIRST, examples
 

@@ -1,19 +1,26 @@
-"""A result as frozen data."""
+"""A result as frozen data: one filter, or a bank of them."""
 
 import math
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewright._base.arrays import Complexes
+from phasewright._base.arrays import Complexes, Reals
+from phasewright._base.errors import SpecError, shown
 from phasewright._base.notes import Note
 from phasewright._record.certificate import Status
 from phasewright._spec import Coefficients, Spec
 
 MIN_BITS, MAX_BITS = 2, 32
 MAX_FRACTION_BITS = 400  # Either way from 0: enough for any coefficient that is accepted.
+MAX_CHANNELS = 64
+PAIR = "allpass-pair"
+_LONGEST_NAME = 40
+_VERDICT = ("status", "error", "lower_bound", "delay")
 
 
 @dataclass(frozen=True)
@@ -108,3 +115,90 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BankRecord:
+    channels: dict[str, Record]
+    request: dict[str, Any]  # Its type is "channels", "peers", "ways" or PAIR.
+    details: dict[str, Any] = field(default_factory=dict)
+    display: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    whole_met: bool = True  # What is asked of all together. Each channel has its own verdict too.
+    # The rest is for a pair, and speaks of first / second.
+    spec: Spec | None = None
+    status: Status | None = None
+    error: float | None = None
+    lower_bound: float | None = None
+    delay: float | None = None
+
+    @property
+    def fs(self) -> float:
+        return next(iter(self.channels.values())).fs
+
+    @property
+    def met(self) -> bool:
+        return self.whole_met and all(record.met for record in self.channels.values())
+
+    @property
+    def is_pair(self) -> bool:
+        return bool(self.request["type"] == PAIR)
+
+    @property
+    def splits(self) -> bool:
+        """Whether one signal feeds all the filters. Otherwise each has its own."""
+        return self.request["type"] in ("ways", PAIR)
+
+    @cached_property
+    def ratio(self) -> Record:
+        """A pair's first / second, which can be measured like any all-pass, but never run."""
+        first, second = self.channels.values()
+        assert first.coefficients.sos is not None
+        assert second.coefficients.sos is not None
+        return Record(
+            coefficients=quotient(first.coefficients.sos, second.coefficients.sos),
+            fs=self.fs,
+            spec=self.spec,
+            request=self.request | {"type": "allpass"},
+            latency=self.delay or 0.0,
+            met=self.whole_met,
+            details=self.details,
+            notes=self.notes,
+            fixed_point=first.fixed_point,
+            **{name: getattr(self, name) for name in _VERDICT},
+        )
+
+    @property
+    def in_series(self) -> Record:
+        """The record of a pair's ratio, but with all its sections the right way up: what a device must hold."""
+        rows = np.vstack([np.array(half.values) for half in self.channels.values()])
+        return replace(self.ratio, coefficients=Coefficients(sos=rows))
+
+    def judged_as(self, ratio: Record) -> "BankRecord":
+        """A pair with all that the record of its ratio says."""
+        told = {name: getattr(ratio, name) for name in (*_VERDICT, "spec", "details", "notes")}
+        return replace(self, whole_met=ratio.met, **told)
+
+
+def quotient(first: Reals, second: Reals) -> Coefficients:
+    """The rows of `second` follow upside down. They are not scaled to a0 = 1, since that may be 0."""
+    return Coefficients(sos=np.vstack([first, np.roll(second, 3, axis=1)]))
+
+
+def check_names(channels: object, what: str) -> None:
+    if not isinstance(channels, Mapping):
+        raise SpecError(f'channels = {shown(channels)}: give a dict from names to {what}, such as {{"left": ...}}.')
+    if not 2 <= len(channels) <= MAX_CHANNELS:
+        raise SpecError(f"there must be 2 to {MAX_CHANNELS} channels, not {len(channels):,}.")
+    for name in channels:
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
+            raise SpecError(f"a channel is named {shown(name)}. Use 1 to {_LONGEST_NAME} printable characters.")
+
+
+def check_channels(channels: Mapping[str, Record]) -> None:
+    (leader, first), *_ = channels.items()
+    for name, record in channels.items():
+        if record.fs != first.fs:
+            raise SpecError(f"{leader} has fs = {first.fs:.10g} and {name} {record.fs:.10g}. Design all at one rate.")
+        if record.values is None or record.coefficients.is_complex or record.coefficients.branches is not None:
+            raise SpecError(f"{name}: a bank holds real taps or sections, with no branches. Save this one apart.")

@@ -9,8 +9,7 @@ from typing import Any
 from phasewright._base.errors import FileError, located, shown
 from phasewright._base.notes import Note, Topic
 from phasewright._record import schema
-from phasewright._record.bank import PAIR, BankRecord, check_channels, check_names
-from phasewright._record.record import FixedPoint, Record
+from phasewright._record.record import PAIR, BankRecord, FixedPoint, Record, check_channels, check_names
 from phasewright._record.schema import check, damaged, fits
 from phasewright._spec import Coefficients, goal_of, spec_from_document, spec_to_document
 
