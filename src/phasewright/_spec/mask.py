@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -50,10 +50,10 @@ class Mask:
 
     edges: tuple[Any, Any]
     _: KW_ONLY
-    input: Any = "impulse"
+    input: Literal["impulse", "step"] | Any = "impulse"
     value: CurveLike = 0.0
     tolerance: CurveLike | None = None
-    side: str = "both"
+    side: Literal["both", "upper", "lower"] | str = "both"
     every: int = 1
     weight: CurveLike = 1.0
     hard: bool = False

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Spec:
     bands: Sequence[Band | Mask]
     _: KW_ONLY
     fs: Any = None
-    delay: float | str | None = None
+    delay: Literal["auto", "integer", "lowest"] | float | str | None = None
     max_gain: float | str | None = None
     plant: Any = None
     center: float | str | None = None

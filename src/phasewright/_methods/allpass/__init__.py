@@ -1,7 +1,7 @@
 """All-pass design: `allpass` checks the request, runs a method or a search over it, and explains the result."""
 
 import functools
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -20,14 +20,14 @@ from phasewright._spec import Spec, SpecLike, as_spec, goal_of
 
 
 def allpass(
-    order: int | str,
+    order: Literal["auto"] | int | str,
     spec: SpecLike,
     *,
-    method: str = "minimax",
+    method: Literal["minimax", "least-squares", "brophy-salazar"] | str = "minimax",
     max_radius: float | None = None,
-    start: str | Design | ArrayLike | None = None,
+    start: Literal["auto", "gauss", "chebyshev"] | str | Design | ArrayLike | None = None,
     iterations: int | None = None,
-    stability: str | None = None,
+    stability: Literal["positive-real", "monotone", "none"] | str | None = None,
     grid_points: int | None = None,
     prewarp: bool | None = None,
 ) -> Design:

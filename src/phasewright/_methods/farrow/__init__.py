@@ -1,6 +1,7 @@
 """A variable fractional delay: `farrow` checks the request, and runs a method or a search over it."""
 
 import functools
+from typing import Literal
 
 from phasewright._base.threads import one_blas_pool
 from phasewright._base.units import choice, count_or_auto
@@ -14,12 +15,12 @@ from phasewright._spec import MAX_TAPS, SpecLike, as_spec, goal_of, read_fractio
 
 
 def farrow(
-    numtaps: int | str,
+    numtaps: Literal["auto"] | int | str,
     spec: SpecLike,
     *,
-    degree: int | str = 3,
+    degree: Literal["auto"] | int | str = 3,
     fraction: tuple[float, float] = (-0.5, 0.5),
-    method: str = "minimax",
+    method: Literal["minimax", "least-squares"] | str = "minimax",
 ) -> Design:
     """Design a filter whose delay can change with every sample: its taps are Σ branches[k]·μ^k.
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, Literal
 
 from phasewright._base.errors import warn
 from phasewright._base.threads import one_blas_pool
@@ -27,10 +27,10 @@ MAX_SEARCHED_TAPS = 16_383  # Of real taps. Only the quick methods go so far; th
 
 
 def fir(
-    numtaps: int | str,
+    numtaps: Literal["auto"] | int | str,
     spec: SpecLike,
     *,
-    method: str = "minimax",
+    method: Literal["minimax", "least-squares", "steiglitz", "lang", "pei-shyu"] | str = "minimax",
     grid_points: int | None = None,
     pass_angles: int | None = None,
     stop_angles: int | None = None,

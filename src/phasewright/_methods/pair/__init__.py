@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from phasewright._analysis import latency
 from phasewright._bank import Bank, bank_of
@@ -24,7 +24,7 @@ from phasewright._spec import Spec, SpecLike, as_spec, goal_of
 MAX_PAIR_ORDER = 100  # Far past where doubles end for a splitter, and the time grows as the cube.
 
 
-def allpass_pair(order: int | str, spec: SpecLike, *, max_radius: float | None = None) -> Bank:
+def allpass_pair(order: Literal["auto"] | int | str, spec: SpecLike, *, max_radius: float | None = None) -> Bank:
     """Design two stable all-pass filters whose phases, or group delays, differ as wanted.
 
     Parameters
