@@ -15,7 +15,7 @@ from phasewright import PhasewrightError
 from phasewright._files.coefficients import read_coefficients
 from phasewright._readers import Doubt, read_with_remarks
 from phasewright._readers.cells import PAIRS, SPACES, Dialect
-from phasewright._readers.table.shapes import Shapes
+from phasewright._readers.table.rows import Shapes
 
 SEEDED = settings(derandomize=True, max_examples=60, deadline=None, suppress_health_check=list(HealthCheck))
 ROWS = list(zip(1000.5 * np.arange(1, 8), 20 * np.log10(abs(H)).round(3), np.angle(H, True).round(2), strict=True))

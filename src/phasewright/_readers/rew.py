@@ -8,8 +8,7 @@ from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError, shown
 from phasewright._readers.cells import is_comment, rows_of
 from phasewright._readers.reading import Reading, ReadOptions, left_out
-from phasewright._readers.times import roundest
-from phasewright._readers.waveform import MAX_FRAMES, from_waveform
+from phasewright._readers.waveform import MAX_FRAMES, from_waveform, roundest
 
 _HEADER_LINES = 200
 _SETTING = re.compile(r"[\s\"]*([^\s/]+)\s*//\s*([a-z ]*[a-z])", re.IGNORECASE)

@@ -18,8 +18,7 @@ from phasewright._readers.cells import numbers_in
 from phasewright._readers.choosing import MAX_CURVES, Offer, choose, listing
 from phasewright._readers.names import meaning_of, tokens
 from phasewright._readers.reading import WAVEFORM, OptionError, Reading, ReadOptions, cut_number, split_lines
-from phasewright._readers.times import evenly_sampled
-from phasewright._readers.waveform import from_waveform
+from phasewright._readers.waveform import evenly_sampled, from_waveform
 
 _START = re.compile(rb"(?is)(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*title:.*plotname:.*no\. variables:")
 _DATA_MARK = re.compile(rb"(?i)(?:\r\n|\n|\r)(binary|values):[ \t]*(?:\r\n|\n|\r)")

@@ -1,14 +1,12 @@
-"""An impulse response from a recording of a known stimulus, such as a sweep."""
+"""An impulse response from a recording of a known stimulus, such as a sweep, perhaps made on another clock."""
 
 import numpy as np
 from scipy import fft
 
 from phasewright._base.arrays import Reals
 from phasewright._base.units import frequency_text, time_text
-from phasewright._readers.clock import drift, repeats_its_frequencies, resampled
 from phasewright._readers.reading import Doubt, OptionError, Reading
-from phasewright._readers.sustained import is_sustained
-from phasewright._readers.waveform import check_samples, from_waveform
+from phasewright._readers.waveform import check_samples, from_waveform, is_sustained
 
 MAX_RECORDED = 1 << 24  # Samples a channel: 87 s at 192 kHz.
 _RATES_APART = 48  # From 8 kHz to 384 kHz.
@@ -16,6 +14,8 @@ _WEAKEST = 1e-3  # Of the stimulus's usual power. Dividing by less would bring u
 _LONGEST_LEAD = 0.1  # Seconds kept before the peak: enough for a subwoofer to build up.
 _DISTINCT = 100  # The peak's power over the noise's. Noise alone reaches 30.
 _SAME_CLOCK = 0.05  # Samples of drift over the whole stimulus: 9 degrees at fs/2.
+_MOST_DRIFT = 2e-3  # Ten times the distance between two poor crystals.
+_FINER = 64  # Steps to a sample.
 
 
 def from_recording(recording: Reals, fs: float, stimulus: Reals, played_at: float, remarks: list[str]) -> Reading:
@@ -26,18 +26,18 @@ def from_recording(recording: Reals, fs: float, stimulus: Reals, played_at: floa
         if not 1 / _RATES_APART <= fs / played_at <= min(_RATES_APART, MAX_RECORDED / stimulus.size):
             raise OptionError(f"{rates.replace('The', 'the')}. Save both at the rate that was played.", "stimulus")
         remarks.append(Doubt(f"{rates}, so the stimulus was resampled. Check that it is the file that was played."))
-        stimulus = resampled(stimulus, fs / played_at)
+        stimulus = _resampled(stimulus, fs / played_at)
     if (clipped := _clipped(recording)) and not _clipped(stimulus):
         remarks.append(Doubt(f"The recording is clipped at {clipped:,} samples. Lower the level, and record again."))
     once = stimulus[: _period(stimulus)]
     division = _Division(recording, once, fs)
-    if repeats_its_frequencies(stimulus):
+    if _repeats_its_frequencies(stimulus):
         stretch = 1.0
         for _ in range(3):  # Drift blurs the peaks by which it is measured, so each round measures it better.
-            if abs(step := drift(division.recording, stimulus, division.rough_lag)) * stimulus.size < _SAME_CLOCK:
+            if abs(step := _drift(division.recording, stimulus, division.rough_lag)) * stimulus.size < _SAME_CLOCK:
                 break
             stretch *= 1 + step
-            division = _Division(resampled(recording, 1 / stretch), once, fs)
+            division = _Division(_resampled(recording, 1 / stretch), once, fs)
         if stretch != 1:
             remarks.append(f"The recorder's clock is {1e6 * (stretch - 1):+.1f} ppm off the player's: that was undone.")
     else:
@@ -143,3 +143,40 @@ def _clipped(samples: Reals) -> int:
         if top > 0 and at_top > 8 + 4 * (np.count_nonzero(side > top - 4 * shell) - at_top):
             count += int(at_top)
     return count
+
+
+def _repeats_its_frequencies(stimulus: Reals) -> bool:
+    """Only then can drift be told from the response: to a single sweep it is just one more all-pass."""
+    spectra = (np.abs(fft.rfft(half)) ** 2 for half in _halves(stimulus))
+    first, second = (np.array([part.sum() for part in np.array_split(power, 64)]) for power in spectra)
+    return bool(np.mean(np.minimum(first, second) > np.maximum(first, second) / 4) > 0.5)
+
+
+def _drift(recording: Reals, stimulus: Reals, lag: int) -> float:
+    """By what share the recording is too long: how much later than the first half of the stimulus the second comes."""
+    size, reach = fft.next_fast_len(recording.size + stimulus.size, True), int(_MOST_DRIFT * stimulus.size) + 256
+    heard, halves, n = fft.rfft(recording, size), _halves(stimulus), np.arange(stimulus.size)
+    near, window = (lag + np.arange(-reach, reach)) % size, np.hanning(2 * reach)
+    first, second = (
+        fft.rfft(fft.irfft(heard * fft.rfft(half, size).conj(), size)[near] * window, 4 * reach) for half in halves
+    )
+    # Weighting by frequency sharpens the peak, which the bass of a pink stimulus would blunt.
+    match = fft.fftshift(fft.irfft(second * first.conj() * np.arange(first.size) ** 2, 4 * reach * _FINER))
+    early, late = (np.average(n, weights=half**2) for half in halves)
+    return float((match.argmax() - match.size // 2) / _FINER / (late - early))
+
+
+def _resampled(samples: Reals, ratio: float) -> Reals:
+    """With `ratio` times as many samples to the second, by summing its spectrum at the new times."""
+    from scipy.signal import czt
+
+    size = fft.next_fast_len(samples.size + 1024, True)
+    spectrum = fft.rfft(samples, size)[: int(size / 2 * min(ratio, 1))]
+    spectrum[0] /= 2
+    return 2 / size * czt(spectrum, round(samples.size * ratio), np.exp(2j * np.pi / (size * ratio))).real
+
+
+def _halves(stimulus: Reals) -> tuple[Reals, Reals]:
+    energy = np.cumsum(stimulus**2)
+    first = stimulus * (energy <= energy[-1] / 2)
+    return first, stimulus - first

@@ -1,21 +1,28 @@
-"""From an impulse or a step response in time to its spectrum."""
+"""From an impulse or a step response in time to its spectrum: its rate, its baseline, and whether it is one at all."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError
+from phasewright._base.units import frequency_text
 from phasewright._measurement.response import Impulse
 from phasewright._readers.edges import single_step
 from phasewright._readers.reading import Doubt, OptionError, Reading
-from phasewright._readers.sustained import is_sustained
 
 MAX_FRAMES = 1 << 22
 _DEVIATIONS = 4  # Noise alone passes so many standard deviations once in 16,000 tries.
+_MOST_RESAMPLED = 1 << 18
+_STEPS_TO_AN_EDGE = 200  # A step's differences lag by half a sample: this makes that 0.14 degrees at an RC's corner.
+_FRAMES = 512, 4096  # Samples: one for quick sweeps, and one that resolves a subwoofer's.
+_PROMINENT = 30  # Times a frequency's median power. Noise alone reaches that in one frame of a billion.
 
 
 def check_length(frames: int, limit: int = MAX_FRAMES) -> None:
     if frames > limit:
-        raise FileError(f"{frames:,} samples are over the limit of {limit:,}. Trim the response.")
+        remedy = "Trim the response, or name the stimulus of a recording" if limit == MAX_FRAMES else "Trim the file"
+        raise FileError(f"{frames:,} samples are over the limit of {limit:,}. {remedy}.")
 
 
 def check_samples(samples: Reals, limit: int = MAX_FRAMES) -> None:
@@ -117,3 +124,87 @@ def _wraps_round(signal: Reals) -> bool:
         return False
     last, quiet = np.abs(signal[-4:]).max(), np.abs(signal[size // 2 : -size // 8]).max()
     return bool(last > max(10 * quiet, 1e-4))
+
+
+def evenly_sampled(
+    times: Reals, values: Reals, place: Callable[[int], str], may_resample: bool, remarks: list[str]
+) -> tuple[Reals, float]:
+    """The samples and their rate. `place` words where a sample stands in the file."""
+    if times.size < 2 or not np.abs(times).max() < 1e30 or not np.ptp(times) > 1e-30:
+        raise FileError(f"{place(0)}: the times span no usable range. Give two or more, in seconds, with more digits.")
+    steps = np.diff(times)
+    if steps.min() < 0:
+        raise FileError(f"{place(int(steps.argmin()) + 1)}: the time goes back. Give one record, in order of time.")
+    if fs := _fitted_rate(times):
+        remarks.append(f"The times give a sample rate of {frequency_text(fs)}. Time 0 is the first sample.")
+        return values, fs
+    usual = np.median(steps[steps > 0])
+    where = place(int(np.abs(steps - usual).argmax()) + 1)
+    if not may_resample:
+        raise FileError(f"{where}: the times are not evenly spaced. Give every sample, or head the column 'time'.")
+    from scipy.interpolate import PchipInterpolator
+
+    times, first = np.unique(times, return_index=True)
+    values = values[first]
+    check_samples(values)
+    edge = np.ptp(values) / np.abs(np.diff(values) / np.diff(times)).max()  # The whole swing, at the steepest slope.
+    step = max(np.fmin(usual, edge / _STEPS_TO_AN_EDGE), np.ptp(times) / _MOST_RESAMPLED)
+    fs = roundest(float(1 / step), 1e-6 if step == usual else 0.1)
+    remarks.append(
+        Doubt(f"The times are uneven, most of all at {where}. The values were interpolated at {frequency_text(fs)}.")
+    )
+    return PchipInterpolator((times - times[0]) * fs, values)(np.arange(int(np.ptp(times) * fs) + 1)), fs
+
+
+def _fitted_rate(times: Reals) -> float | None:
+    """The roundest rate that rising times allow, or None if rounding cannot explain their unevenness."""
+    index, centred, steps = np.arange(times.size) - (times.size - 1) / 2, times - times.mean(), np.diff(times)
+    step = index @ centred / (index @ index)
+    misfit = centred - step * index
+    # Coarse rounding makes many odd steps, or both long and short ones. A lost or repeated row makes one.
+    long, short = np.count_nonzero(steps > 1.5 * step), np.count_nonzero(steps < 0.5 * step)
+    is_slip = not (long and short) and 0 < long + short <= max(2, times.size / 50)
+    if is_slip or np.abs(misfit).max() > 0.6 * steps.max() or (long and not short and steps.max() > 2.5 * step):
+        return None
+    # Rounding errors are not random, and can bias the fit. But no rate leaves a narrower misfit than the true one.
+    rates = [roundest(1 / step, share) for share in (1e-2, 1e-3, 1e-4, 1e-5)]
+    rates = [fs for fs in rates if np.ptp(centred - index / fs) <= np.ptp(misfit) * (1 + 1e-6)]
+    return rates[0] if rates else roundest(1 / step, 3 * misfit.std() / np.sqrt(index @ index) / step + 1e-12)
+
+
+def roundest(value: float, share: float) -> float:
+    """The number with the fewest digits within this `share` of the value."""
+    rounded = (float(f"{value:.{digits}e}") for digits in range(17))
+    return next(one for one in rounded if abs(one - value) <= share * value)
+
+
+def is_sustained(signal: Reals) -> bool:
+    signal = (signal - signal.mean()) / np.abs(signal).max()
+    return _is_even(signal) or any(_glides(signal, frame) for frame in _FRAMES if signal.size >= 8 * frame)
+
+
+def _is_even(signal: Reals) -> bool:
+    """Whether the energy lies in a long, even oscillation that fails to die away, or that rises in pitch."""
+    energy = np.cumsum(signal**2)
+    start, middle, end = np.searchsorted(energy, energy[-1] * np.array([0.05, 0.5, 0.95]))
+    body = signal[start:end]
+    if body.size < 2048 or np.max(signal**2) > 100 * np.mean(body**2):
+        return False
+    earlier, later = (np.count_nonzero(np.diff(np.signbit(half))) for half in np.array_split(body, 2))
+    # An exponential decay spends half its energy in the first 22% of this span.
+    lasts = earlier + later > 100 and middle - start > 0.35 * body.size
+    # A subwoofer's higher modes may outlast its lower ones, but they die away.
+    dies_away = np.mean(body[body.size // 2 :] ** 2) < np.mean(body[: body.size // 2] ** 2) / 3
+    return bool(lasts or (earlier + later > 30 and later > 1.5 * earlier and not dies_away))
+
+
+def _glides(signal: Reals, frame: int) -> bool:
+    """Whether frequencies set in one after another, whatever surrounds them. An impulse starts them all at once."""
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(signal, frame // 2), frame)[:: frame // 2]
+    thirds = np.unique(np.round(2 ** np.arange(1, np.log2(frame / 2), 1 / 3)).astype(int))
+    power = np.abs(np.fft.rfft(frames * np.hanning(frame))[:, thirds]) ** 2
+    peaks = power.max(axis=0)
+    is_heard = (peaks > _PROMINENT * np.median(power, axis=0)) & (peaks > 1e-6 * peaks.max())
+    onsets = np.argmax(power > peaks / 4, axis=0)[is_heard]
+    octaves = onsets[3:] - onsets[:-3]
+    return bool(octaves.size >= 6 and max(np.mean(octaves > 0), np.mean(octaves < 0)) >= 0.75)

@@ -1,8 +1,7 @@
 """One reader for every maker's table of text.
 
-The steps, a file each: how cells are written (layout), which lines are rows (rows), what the columns are called
-(header) and what that means (names), which rows form a sweep (sections), which columns form a curve (curves), and
-that curve's numbers (values). A waveform takes the same steps, in scope.
+The steps, a file each: how cells are written and which lines are rows (rows), what the columns are called and which
+rows form a sweep (sections), and which columns form a curve (curves). A waveform takes the same steps, in scope.
 """
 
 import re
@@ -10,12 +9,10 @@ import re
 from phasewright._base.errors import FileError
 from phasewright._readers.names import stated_meanings
 from phasewright._readers.reading import Doubt, Reading, ReadOptions, cut_number
-from phasewright._readers.table.curves import IMPEDANCE, choose_curve, find_curves
-from phasewright._readers.table.layout import find_layout
-from phasewright._readers.table.rows import NumberRows
+from phasewright._readers.table.curves import IMPEDANCE, choose_curve, curve_values, find_curves
+from phasewright._readers.table.rows import NumberRows, find_layout
 from phasewright._readers.table.scope import read_scope
 from phasewright._readers.table.sections import check_stated_count, find_sections
-from phasewright._readers.table.values import curve_values
 
 _BLANKED = re.compile(r'[\s"]*\d[\d.,e+]*+(?:[\s,;"]*\*){2}')
 

@@ -10,14 +10,10 @@ from phasewright._readers.cells import split_at
 from phasewright._readers.choosing import Offer, choose
 from phasewright._readers.names import PREFIXES, TO_SECONDS, Meaning, meaning_of, plain, stated_meanings, time_unit_in
 from phasewright._readers.reading import Doubt, OptionError, Reading, ReadOptions
-from phasewright._readers.table.curves import Column
-from phasewright._readers.table.header import Header
-from phasewright._readers.table.layout import find_layout
-from phasewright._readers.table.rows import Block, NumberRows
-from phasewright._readers.table.sections import Section, joined_blocks
-from phasewright._readers.table.values import column_numbers
-from phasewright._readers.times import evenly_sampled
-from phasewright._readers.waveform import from_waveform
+from phasewright._readers.table.curves import Column, column_numbers
+from phasewright._readers.table.rows import Block, NumberRows, find_layout
+from phasewright._readers.table.sections import Header, Section, joined_blocks
+from phasewright._readers.waveform import evenly_sampled, from_waveform
 
 _ASK_FOR_COLUMNS = "Say what the columns hold with the option columns, such as 'ns,linear' or 'skip,s,linear'."
 _SETTING_LINES = 60
