@@ -54,6 +54,7 @@ def test_one_spec_and_a_folder_make_a_batch_and_a_miss_gives_status_1(command, s
     assert written() == ["a-taps.wav", "a.txt"]
 
 
+@pytest.mark.usefixtures("inline")
 def test_channels_equal_single_designs_and_share_their_latency(command, array):
     channels = array.channels(3)
     run = command("equalize", "--each", *channels, channels[0], *array.flags, "-o", "out", "--jobs", "1")

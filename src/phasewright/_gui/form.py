@@ -1,8 +1,8 @@
 """A draft as the fields and tables of the page, and the field that an error speaks of."""
 
-import dataclasses
+import inspect
 import re
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import tomlkit
 
@@ -45,29 +45,29 @@ def form_of(document: Document) -> Document:
     helps = help_of(kind)
     for path, parameter in keys_of(kind).items():
         key, table = path[-1], options_of(document) if len(path) > 1 else document
-        field = _field(path, table, parameter.default, helps.get(key, ""))
+        field = _field(path, table, parameter, helps.get(key, ""))
         fields.append(field | {"is_common": key in _COMMON or parameter.default is parameter.empty})
     tables = []
     if takes_spec(kind):
         plant = plant if isinstance(plant := document.get("plant"), dict) else {}
         fields.append(_field(("plant", "file"), plant, None, _PLANT) | {"label": "plant file", "is_common": True})
         for key, row in (("band", Band), ("mask", Mask)):
-            defaults = {one.name: one.default for one in dataclasses.fields(row)}
-            tables.append(_table(document, key, defaults, help_of(row)))
+            tables.append(_table(document, key, dict(inspect.signature(row).parameters), help_of(row)))
     elif kind in MEASURED:
         tables.append(_table(document, "measurement", dict.fromkeys(measurement_keys(kind)), {}))
     return {"kind": kind, "fields": fields, "tables": tables}
 
 
-def _table(document: Document, key: str, defaults: Document, helps: dict[str, str]) -> Document:
+def _table(document: Document, key: str, parameters: Document, helps: dict[str, str]) -> Document:
     rows = [
-        [_field((key, index, name), row, default, helps.get(name, "")) for name, default in defaults.items()]
+        [_field((key, index, name), row, one, helps.get(name, "")) for name, one in parameters.items()]
         for index, row in enumerate(rows_of(document, key))
     ]
     return {"key": key, "rows": rows}
 
 
-def _field(path: tuple[str | int, ...], table: Document, default: object, help: str) -> Document:
+def _field(path: tuple[str | int, ...], table: Document, parameter: inspect.Parameter | None, help: str) -> Document:
+    default, types = (parameter.default, get_args(parameter.annotation)) if parameter else (None, ())
     value = table.get(key := str(path[-1]))
     cells: list[tuple[Any, Any]] = [(path, value)]
     if key in PAIRS and (value is None or is_pair(value)):
@@ -77,7 +77,7 @@ def _field(path: tuple[str | int, ...], table: Document, default: object, help: 
         "help": help,
         "default": _text(default) if isinstance(default, str | int | float) else "",
         "is_file": key in _FILES,
-        "words": list(dict.fromkeys(re.findall(r'"([a-z][a-z-]+)"', help))),
+        "words": [word for one in types if get_origin(one) is Literal for word in get_args(one)],
         "cells": [{"path": where, "text": _text(one)} for where, one in cells],
     }
 
@@ -100,7 +100,7 @@ def faults_of(message: str, document: Document) -> list[Document]:
         rest = line
         if found := re.match(r"(band|mask|measurement) (\d+)\b", line):
             row, rest = [found[1], int(found[2]) - 1], line[found.end() :]
-            names = [one.name for kind in (Band, Mask) for one in dataclasses.fields(kind)]
+            names = [name for kind in (Band, Mask) for name in inspect.signature(kind).parameters]
             paths = {name: [*row, name] for name in (*names, "file", "channel")} | {"edge": [*row, "edges"]}
         elif line.startswith("[plant]"):
             row, paths = ["plant"], {}
