@@ -300,3 +300,65 @@ def test_the_command_saves_what_loads_and_exports(examples, tmp_path, capsys):
     assert re.search(rf"1 +{shape} +{f:g} Hz +{q:.2f} +\+?{db} dB", capsys.readouterr().out)
     assert main(["export", str(saved), "-o", str(tmp_path / "eq.svg")]) == 0
     assert "with 3 biquads" in (tmp_path / "eq.svg").read_text()
+
+
+OCTAVES = [31.25 * 2**step for step in range(10)]
+
+
+@pytest.mark.parametrize(("frequencies", "q"), [("octaves", 1.41), ("31.25,63,0.125kHz,4k", 1.414)])
+def test_a_graphic_equalizer_finds_its_sliders_exactly(frequencies, q):
+    centres = OCTAVES if frequencies == "octaves" else [31.25, 63, 125, 4000]
+    sliders = [("peak", f, q, db) for f, db in zip(centres, [-4.5, 2, 0, 3.5, -6, 1, -1, 0, 2.5, -3], strict=False)]
+    design = equalized(80 - gain(sliders), (20, 20000), frequencies=frequencies, q=q)
+    assert rows_of(design) == sliders
+    assert design.error < 1e-3
+    assert f"31.25 Hz    {q}" in str(design)
+
+
+def test_a_slider_far_from_the_band_stays_at_zero():
+    rows = rows_of(equalized(bumps(1), (300, 3000), frequencies="octaves", q=1.41))
+    assert [row[1] for row in rows if row[3]] == OCTAVES[3:8]
+
+
+def test_frequency_and_q_can_be_fixed_apart():
+    peaks = [("peak", 200, 2, 4), ("peak", 3000, 2, -5)]
+    assert rows_of(equalized(-gain(peaks), frequencies=[200, 3000])) == peaks
+    assert_allclose(
+        [row[1:] for row in rows_of(equalized(-gain(peaks), biquads=2, q=2))], [row[1:] for row in peaks], 2e-3
+    )
+
+
+@pytest.mark.parametrize("options", [{"biquads": 4}, {"biquads": 4, "shapes": "peaks"}, {"frequencies": "octaves"}])
+@pytest.mark.parametrize("limit", [0, 2.55])
+def test_max_cut_holds_for_each_section_and_for_all(options, limit):
+    db = -gain(KNOWN)
+    rows = rows_of(equalized(db, max_cut=f"{limit} dB", **options))
+    assert min(row[3] for row in rows) >= -limit
+    assert -limit - 1e-4 <= gain(rows, EVERYWHERE).min() < gain(rows, EVERYWHERE).max() <= 6 + 1e-4
+    assert (db + gain(rows))[INSIDE].std() < 0.6 * db[INSIDE].std()
+    assert options == {"biquads": 4} or {row[0] for row in rows} == {"peak"}
+
+
+def test_peaks_alone_say_that_they_are_no_high_pass():
+    with pytest.warns(pw.DesignWarning, match="is no high-pass"):
+        design = equalized(
+            0 * F, (1000, 16000), biquads=2, shapes="peaks", target=pw.Response(F, 1 / (1 + (900 / F) ** 4))
+        )
+    assert {row[0] for row in rows_of(design)} == {"peak"}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"frequencies": "31,25,62,5"}, "that rise"),
+        ({"frequencies": [100, 24000]}, "below fs/2"),
+        ({"frequencies": "octaves", "biquads": 5}, "Drop biquads"),
+        ({"biquads": 3, "q": 2, "max_q": 4}, "Drop max_q"),
+        ({"biquads": 3, "max_cut": 6}, 'Write it as "6dB"'),
+        ({"numtaps": 64, "max_cut": "6 dB"}, "max_cut is for peaks"),
+        ({"numtaps": 64, "q": 1}, "q is for peaks"),
+    ],
+)
+def test_what_no_player_offers_is_refused(options, message):
+    with pytest.raises(pw.SpecError, match=message):
+        equalized(0 * F, **options)

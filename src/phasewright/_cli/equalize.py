@@ -18,6 +18,10 @@ _OPTIONS = {
         ("order", "N", "the order of an all-pass, in place of --numtaps; or auto"),
         ("biquads", "N", "at most so many peaks and shelves, in place of --numtaps; or auto"),
         ("max_q", "Q", "the highest Q of those biquads (default: 6)"),
+        ("frequencies", "LIST", "in place of --biquads, a peak at each, such as 60,230,910,3.6kHz; or octaves"),
+        ("q", "Q", "the Q of every peak, where the player fixes it"),
+        ("shapes", "WHICH", "of the biquads: all (default), or peaks for no shelves or passes"),
+        ("max_cut", "GAIN", "the deepest cut of each of the biquads, and of all together, such as 12dB"),
         ("center", "FREQUENCY", "the radio frequency that lands at DC; the taps are then complex"),
     ),
     "correction": (

@@ -23,6 +23,10 @@ def equalize(
     order: Literal["auto"] | int | str | None = None,
     biquads: Literal["auto"] | int | str | None = None,
     max_q: Literal["auto"] | float | str = "auto",
+    frequencies: Literal["octaves"] | Any = None,
+    q: float | str | None = None,
+    shapes: Literal["all", "peaks"] | str = "all",
+    max_cut: float | str | None = None,
     center: float | str | None = None,
     correct: Literal["auto", "both", "gain", "phase", "excess-phase"] | str = "auto",
     combine: Literal["average", "worst-case"] | str = "average",
@@ -65,6 +69,14 @@ def equalize(
         ``details["filters"]`` then lists. "auto" is the least that meets the tolerances.
     max_q
         The highest Q of any of the `biquads`. "auto" is 6.
+    frequencies
+        In place of `biquads`, a peak at each of these, as in a graphic equaliser. "octaves" is ten from 31.25 Hz.
+    q
+        The Q of every peak, where a player fixes it. There are then no shelves.
+    shapes
+        Of the `biquads`: "all", or "peaks" for a player that has no shelves or passes.
+    max_cut
+        The deepest cut of each peak or shelf, and of all together, in decibels.
     center
         The radio frequency that lands at DC. The taps are then complex.
     correct

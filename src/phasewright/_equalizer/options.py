@@ -17,7 +17,10 @@ CORRECTIONS = ("auto", "both", "gain", "phase", "excess-phase")
 COMBINATIONS = ("average", "worst-case")
 OUTSIDES = ("auto", "unity", "free")
 METHODS = ("auto", "least-squares", "minimax")
+SHAPE_CHOICES = ("all", "peaks")
 MAX_BIQUADS = 32
+LEAST_Q = 0.3
+_OCTAVES = tuple(1000 * 2.0**step for step in range(-5, 5))  # The sliders of a ten-band graphic equaliser.
 _LEAST_MAX_Q, _MOST_Q = 0.5, 50.0
 _MOST_BOOST = 120.0  # dB
 _FEWEST_CYCLES, _MOST_CYCLES = 1.0, 50.0  # Less mixes a frequency with its negative; more is no window.
@@ -35,6 +38,10 @@ class Options:
     is_parametric: bool
     size: int | None  # Taps, biquads, or the order of an all-pass.
     max_q: float | None
+    frequencies: tuple[float, ...]  # Of the peaks, in rising order. Empty if they are fitted.
+    q: float | None  # Of every peak.
+    has_only_peaks: bool
+    max_cut: float  # dB
     correct: str | None
     is_worst_case: bool
     latency: Any  # As given: a time needs fs, which may come from the file.
@@ -68,13 +75,20 @@ def read_options(given: Mapping[str, Any]) -> Options:
     def one_of(name: str, known: tuple[str, ...]) -> str | None:
         return None if (word := choice(name, given[name], known)) == "auto" else word
 
+    frequencies = () if given["frequencies"] is None else _frequencies(given["frequencies"])
+    biquads = len(frequencies) if frequencies and given["biquads"] is None else given["biquads"]
+    is_fixed = bool(frequencies) or given["q"] is not None
     options = Options(
         edges=_edges(given["band"]),
         center=None if given["center"] is None else hertz("center", given["center"]),
         is_allpass=given["order"] is not None,
-        is_parametric=given["biquads"] is not None,
-        size=_size(given["numtaps"], given["order"], given["biquads"]),
-        max_q=unless_auto("max_q", _max_q),
+        is_parametric=biquads is not None,
+        size=_size(given["numtaps"], given["order"], biquads),
+        max_q=unless_auto("max_q", lambda value: _q("max_q", value, _LEAST_MAX_Q)),
+        frequencies=frequencies,
+        q=None if given["q"] is None else _q("q", given["q"], LEAST_Q),
+        has_only_peaks=choice("shapes", given["shapes"], SHAPE_CHOICES) == "peaks" or is_fixed,
+        max_cut=math.inf if given["max_cut"] is None else _gain_limit("max_cut", given["max_cut"]),
         correct=one_of("correct", CORRECTIONS),
         is_worst_case=choice("combine", given["combine"], COMBINATIONS) == "worst-case",
         latency=None if is_word("latency", "lowest") else unless_auto("latency", lambda value: value),
@@ -84,7 +98,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
         max_pre_ringing=unless_auto("max_pre_ringing", _pre_ringing),
         phase_offset=None if is_word("phase_offset", "free") else unless_auto("phase_offset", _angle),
         frees_phase_offset=is_word("phase_offset", "free"),
-        max_boost=_max_boost(given["max_boost"]),
+        max_boost=_gain_limit("max_boost", given["max_boost"]),
         smoothing=unless_auto("smoothing", _octaves),
         outside=one_of("outside", OUTSIDES),
         tolerances={kind: given[kind] for kind in KINDS[1:] if given[kind] is not None},
@@ -159,7 +173,8 @@ def _edges(band: object) -> tuple[float, float]:
 def _size(numtaps: object, order: object, biquads: object) -> int | None:
     if sum(size is not None for size in (numtaps, order, biquads)) != 1:
         raise SpecError(
-            "give either numtaps, for an FIR filter, or order, for an all-pass, or biquads, for peaks and shelves."
+            "give either numtaps, for an FIR filter, or order, for an all-pass, or biquads, for peaks and shelves. "
+            "Fixed frequencies count as biquads."
         )
     if biquads is not None:
         return count_or_auto("biquads", biquads, 1, MAX_BIQUADS)
@@ -168,10 +183,24 @@ def _size(numtaps: object, order: object, biquads: object) -> int | None:
     return count_or_auto("order", order, 1, MAX_ORDER)
 
 
-def _max_q(value: object) -> float:
-    if not _LEAST_MAX_Q <= (q := quantity("max_q", value).number) <= _MOST_Q:
-        raise SpecError(f"max_q = {shown(value)}: use a number from {_LEAST_MAX_Q:g} to {_MOST_Q:g}.")
+def _q(name: str, value: object, least: float) -> float:
+    if not least <= (q := quantity(name, value).number) <= _MOST_Q:
+        raise SpecError(f"{name} = {shown(value)}: use a number from {least:g} to {_MOST_Q:g}.")
     return q
+
+
+def _frequencies(value: Any) -> tuple[float, ...]:
+    if isinstance(value, str) and value.strip().lower() == "octaves":
+        return _OCTAVES
+    listed = value.split(",") if isinstance(value, str) else value.tolist() if isinstance(value, np.ndarray) else value
+    found = [hertz("frequencies", one) for one in (listed if isinstance(listed, list | tuple) else [listed])]
+    # A decimal comma, as in "31,25,62,5", breaks the order.
+    if not 0 < len(found) <= MAX_BIQUADS or found != sorted(set(found)) or found[0] <= 0:
+        raise SpecError(
+            f"frequencies = {shown(value)}: list 1 to {MAX_BIQUADS} that rise from above 0, such as 62.5,250,1kHz; "
+            'or write "octaves".'
+        )
+    return tuple(found)
 
 
 def _angle(value: object) -> float:
@@ -182,13 +211,13 @@ def _angle(value: object) -> float:
     return number
 
 
-def _max_boost(value: object) -> float:
-    number, unit = quantity("max_boost", value, "dB", infinite=True)
+def _gain_limit(name: str, value: object) -> float:
+    number, unit = quantity(name, value, "dB", infinite=True)
     # Elsewhere a bare gain is a factor, yet nearly everyone who writes 6 here means decibels.
     if not unit and 0 < number < math.inf:
-        raise SpecError(f'max_boost = {shown(value)} could be decibels or a factor. Write it as "{number:g}dB".')
+        raise SpecError(f'{name} = {shown(value)} could be decibels or a factor. Write it as "{number:g}dB".')
     if number < 0:
-        raise SpecError(f'max_boost = {shown(value)}: use "0dB" or more.')
+        raise SpecError(f'{name} = {shown(value)}: use "0dB" or more.')
     return min(number, _MOST_BOOST)
 
 
@@ -220,15 +249,25 @@ def _check_biquads(options: Options) -> None:
     if options.center is not None or options.edges[0] < 0:
         name = "a negative band" if options.center is None else "center"
         raise SpecError(f"biquads have real coefficients, so they cannot serve {name}. Give numtaps instead.")
+    if options.frequencies and options.size != len(options.frequencies):
+        raise SpecError(f"frequencies gives each of its {len(options.frequencies)} a peak. Drop biquads.")
+    if options.q is not None and options.max_q is not None:
+        raise SpecError("q sets the Q of every peak. Drop max_q, or drop q.")
     if options.size is None and not options.tolerances:
         raise SpecError('biquads = "auto" needs a tolerance to meet. Add a gain_tolerance.')
 
 
 def _check_combination(options: Options) -> None:
+    for_biquads = {
+        "max_q": options.max_q is not None,
+        "q": options.q is not None,
+        "shapes": options.has_only_peaks,
+        "max_cut": options.max_cut < math.inf,
+    }
     if options.is_parametric:
         _check_biquads(options)
-    elif options.max_q is not None:
-        raise SpecError("max_q is for peaks and shelves. Drop it, or give biquads as the size.")
+    elif name := next((name for name, given in for_biquads.items() if given), ""):
+        raise SpecError(f"{name} is for peaks and shelves. Drop it, or give biquads as the size.")
     if options.size is None and not options.tolerances:
         name, kind = ("order", "phase") if options.is_allpass else ("numtaps", "gain")
         raise SpecError(f'{name} = "auto" needs a tolerance to meet. Add one, such as {kind}_tolerance.')

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from phasewright._base.arrays import Reals
+from phasewright._base.errors import SpecError
 from phasewright._equalizer.attempt import Attempt
 from phasewright._equalizer.choices import Choices, where_followed
 from phasewright._equalizer.correction import HEADROOM, Task
@@ -50,30 +51,35 @@ def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Atte
     count = options.size or max(least_size(lambda count: at(count).use, _LADDER)[0], passes)
     best = at(count)
     nearest = "the fewest found to meet the tolerance" if best.use <= 1 else "the nearest"
-    choices.note("biquads", count, None if options.size else nearest)
+    if not options.frequencies:
+        choices.note("biquads", count, None if options.size else nearest)
     if fine.level_is_free and not task.is_absolute:
         choices.note("level_db", 0.0, "the median across the band, which the overall gain restores")
     details = best.settings.as_details()
-    outcome = Outcome(best, "local", details=details, notes=tuple(explain(best, brief, count, options)))
+    outcome = Outcome(best, "local", details=details, notes=tuple(explain(best, brief, count, options, task)))
     return Attempt(outcome, best.spec, "least-squares", 0.0, objective=lambda: {"of": "decibels"})
 
 
 def _brief(task: Task, options: Options, choices: Choices) -> Brief:
     ceiling = max(options.max_boost - NEPER * HEADROOM, 0.0)
-    passes = Parametric(pass_sections(task, options.size or MAX_BIQUADS))
+    passes = Parametric(() if options.has_only_peaks else pass_sections(task, options.size or MAX_BIQUADS))
+    if max(options.frequencies, default=0) >= task.span.fs / 2:
+        highest, limit = task.span.text(options.frequencies[-1]), task.span.text(task.span.fs / 2)
+        raise SpecError(f"frequencies holds {highest}, but a peak must lie below fs/2 = {limit}. Leave it out.")
 
     def wanted(f: Reals) -> Reals:
         return np.minimum(NEPER * task.needed_level(f) - passes.levels(f, task.span.fs), ceiling)
 
-    max_q, outside = options.max_q or _MAX_Q, options.outside or "loose"
-    choices.note(
-        "max_q", max_q, None if options.max_q else "a sharper peak seldom holds from one measurement to the next"
-    )
+    max_q, outside = options.q or options.max_q or _MAX_Q, options.outside or "loose"
+    if not options.q:
+        why = "a sharper peak seldom holds from one measurement to the next"
+        choices.note("max_q", max_q, None if options.max_q else why)
     reason = where_followed(task) if passes.filters else "holding it there would take biquads"
     choices.note("outside", outside, None if options.outside else reason)
     # Without a phase, only the roughness of the gain tells a room, and that is what sets the smoothing.
     is_room = choices.is_room or bool(choices.values["smoothing"] and "smoothing" in choices.reasons)
-    return Brief(task.span, wanted, ceiling, max_q, outside, is_room, task.is_absolute, passes)
+    offered = options.frequencies, options.q, options.has_only_peaks, options.max_cut
+    return Brief(task.span, wanted, ceiling, max_q, outside, is_room, task.is_absolute, passes, *offered)
 
 
 def _levelled(chain: BiquadChain, fit: Fit, judge: Judge) -> tuple[BiquadChain, Fit]:

@@ -6,9 +6,11 @@ import numpy as np
 
 from phasewright._base.arrays import Reals
 from phasewright._base.notes import Note
+from phasewright._equalizer.correction import Task
 from phasewright._equalizer.options import MAX_BIQUADS, Options
 from phasewright._equalizer.parametric.candidate import Biquads
 from phasewright._equalizer.parametric.fit import Brief
+from phasewright._equalizer.parametric.passes import pass_sections
 from phasewright._record import Parametric
 
 _NOTABLE = 0.5  # dB
@@ -19,7 +21,7 @@ _TILTED = {"unity": 1.0, "loose": 3.0, "free": 3.0}  # dB, an octave or more fro
 _AUDIBLE = 20.0, 20000.0
 
 
-def explain(candidate: Biquads, brief: Brief, count: int, options: Options) -> Iterator[Note]:
+def explain(candidate: Biquads, brief: Brief, count: int, options: Options, task: Task) -> Iterator[Note]:
     filters, span = candidate.settings.filters, brief.span
     f = span.even_points(2048)
     wanted = brief.wanted(f)
@@ -28,9 +30,12 @@ def explain(candidate: Biquads, brief: Brief, count: int, options: Options) -> I
     if len(filters) < count and options.size:
         yield Note("size", f"{len(filters)} of the {count} biquads are used: another would gain too little.")
     if abs(misses[worst]) > _NOTABLE or candidate.use > 1:
-        remedies = ["use more biquads"] * (len(filters) == count < MAX_BIQUADS and options.size is not None)
-        remedies += ["raise max_q"] * any(one.q > 0.98 * brief.max_q for one in filters)
-        remedy = ", ".join([*remedies, "smooth more or narrow the band."])
+        helps = {
+            "use more biquads": len(filters) == count < MAX_BIQUADS and options.size and not brief.frequencies,
+            "raise max_q": not brief.q and any(one.gain_db and one.q > 0.98 * brief.max_q for one in filters),
+            "raise max_cut": _fitted_levels(candidate, brief, f).min() < _NOTABLE - brief.max_cut,
+        }
+        remedy = ", ".join([*(name for name in helps if helps[name]), "smooth more or narrow the band."])
         is_poor = rms > min(_POOR, max(_IDLE * float(wanted.std()), _NOTABLE / 2)) or abs(misses[worst]) > _GROSS
         yield Note(
             "size",
@@ -39,6 +44,9 @@ def explain(candidate: Biquads, brief: Brief, count: int, options: Options) -> I
             remedy[0].upper() + remedy[1:],
             bool(is_poor) and not options.tolerances,
         )
+    if brief.has_only_peaks and (needed := pass_sections(task, MAX_BIQUADS)):
+        fault = f"The target falls away past the band, which peaks cannot follow: this filter is no {needed[0].type}."
+        yield Note("gain", fault, "Set one in the player.", is_warning=True)
     yield from _tilt(candidate, brief, float(np.median(wanted)) if brief.is_absolute else candidate.shift)
 
 

@@ -9,11 +9,20 @@ import numpy as np
 
 from phasewright._base.arrays import Flags, Indices, Reals
 from phasewright._base.progress import check_cancelled
-from phasewright._equalizer.parametric.model import GAIN, LOG_Q, PEAK, BiquadChain, Curves, frequency_of, place_of
+from phasewright._equalizer.options import LEAST_Q
+from phasewright._equalizer.parametric.model import (
+    GAIN,
+    LOG_Q,
+    PEAK,
+    PLACE,
+    BiquadChain,
+    Curves,
+    frequency_of,
+    place_of,
+)
 from phasewright._equalizer.span import Span
 from phasewright._record import Parametric
 
-LEAST_Q = 0.3
 _SHELF_Q = 1.5  # A steeper shelf overshoots by so much that it is a peak and a dip.
 MONOTONE_Q = 0.7  # Up to this, a shelf has no overshoot.
 _LARGEST_GAIN = 20.0  # dB, of one section.
@@ -43,6 +52,10 @@ class Brief:
     is_room: bool
     is_absolute: bool  # Whether max_boost limits the chain with its level, as it does with a reference.
     passes: Parametric  # High-pass and low-pass sections. They are fixed, and `wanted` allows for them.
+    frequencies: tuple[float, ...] = ()  # If they are fixed, a chain has a peak for each, in this order.
+    q: float | None = None  # If it is fixed.
+    has_only_peaks: bool = False
+    max_cut: float = math.inf
 
     @property
     def edges(self) -> tuple[float, float]:
@@ -107,12 +120,18 @@ class Fit:
         return float(residuals @ residuals) + self.detail + _FLOOR**2
 
     def bounds(self, shapes: Indices) -> tuple[Reals, Reals]:
-        """The least and the most of each setting."""
+        """The least and the most of each setting. They are equal where it is fixed."""
         brief, (first, last) = self.brief, self._reach
         shelf_q = min(brief.max_q, _SHELF_Q if self.most_gain > 0 else MONOTONE_Q)
-        least = np.full((len(shapes), 3), [first, math.log(LEAST_Q), -_LARGEST_GAIN])
+        least = np.full((len(shapes), 3), [first, math.log(brief.q or LEAST_Q), self.least_gain])
         most = np.full((len(shapes), 3), [last, math.log(brief.max_q), self.most_gain])
         most[shapes != PEAK, LOG_Q] = math.log(shelf_q)
+        if brief.frequencies:
+            f = np.array(brief.frequencies)
+            least[:, PLACE] = most[:, PLACE] = place_of(f, brief.span.fs)
+            # The band says next to nothing of a peak that is an octave away.
+            is_far = (f <= brief.span.low / 2) | (f >= 2 * brief.span.high)
+            least[is_far, GAIN] = most[is_far, GAIN] = 0
         return least, most
 
     def refit(self, chain: BiquadChain, steps: int, tolerance: float, held: Flags | None = None) -> BiquadChain:
@@ -125,6 +144,7 @@ class Fit:
         least, most = np.append(least, -np.inf), np.append(most, top)
         start = np.append(chain.settings, chain.level).clip(least, most)
         is_free = np.append(np.ones(chain.settings.shape, bool) if held is None else ~held, self.level_is_free)
+        is_free &= least < most
         if not is_free.any():
             return chain
         residuals = _Residuals(self, chain)
@@ -152,12 +172,16 @@ class Fit:
         return place_of(np.maximum(self.brief.edges, _LOWEST * self.brief.span.fs), self.brief.span.fs)
 
     @cached_property
+    def least_gain(self) -> float:
+        return -math.floor(10 * min(self.brief.max_cut, _LARGEST_GAIN) + 1e-9) / 10  # As it can be typed.
+
+    @cached_property
     def most_gain(self) -> float:
         return min(self.brief.ceiling - min(self.usual_level, 0), _LARGEST_GAIN)
 
 
 class _Residuals:
-    """The error in each cell, the gain outside the band, what passes the ceiling, and each section's drawbacks.
+    """The error in each cell, the gain outside the band, what passes a limit, and each section's drawbacks.
 
     The costs of drawbacks are in proportion to the r.m.s. error of the first chain: so they never add much to it.
     """
@@ -184,7 +208,8 @@ class _Residuals:
         # Cutting the whole band would be a way round the ceiling, so it holds against the band's level too.
         self._level_counts = brief.is_absolute or chain.level > 0
         self._over = (total + chain.level * self._level_counts - brief.ceiling).clip(0)
-        self._excess = math.sqrt(self._over @ self._over)
+        self._under = (-brief.max_cut - total).clip(0)
+        self._excess = math.sqrt(self._over @ self._over + self._under @ self._under)
         self._boost_slopes = self._boost_weights * np.exp(chain.settings[:, LOG_Q]) * (gains > 0)
         errors = self._weights * (total + chain.level - self._wanted)
         sizes = self._gain_weight * np.append(gains, chain.level - self._fit.usual_level)
@@ -199,8 +224,8 @@ class _Residuals:
         rows[3 * index + GAIN, points + index] = self._boost_slopes
         rows[3 * index + LOG_Q, points + index] = self._boost_slopes * self._chain.settings[:, GAIN]
         if self._excess:
-            shares = _OVER * self._over / self._excess
-            rows[:, -1] = np.append(own @ shares, shares.sum() * self._level_counts)
+            over, under = _OVER * self._over / self._excess, _OVER * self._under / self._excess
+            rows[:, -1] = np.append(own @ (over - under), over.sum() * self._level_counts)
         return rows
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from phasewright._base.arrays import Indices
 from phasewright._base.progress import report_progress
-from phasewright._equalizer.parametric.fit import LEAST_Q, MONOTONE_Q, Fit
+from phasewright._equalizer.options import LEAST_Q
+from phasewright._equalizer.parametric.fit import MONOTONE_Q, Fit
 from phasewright._equalizer.parametric.model import EMPTY, GAIN, HIGH_SHELF, LOW_SHELF, PEAK, BiquadChain, Curves
 
 _TRIED = 3  # Proposals for each new section,
@@ -23,13 +24,18 @@ _SETTLE = 30, 2e-3  # and of the fit of the best.
 _WORTHWHILE = 0.98  # A section must lower the cost to this share.
 _PROBE = 4.0  # dB. The shape of a section changes little with its gain, so this one stands for all.
 _MOST_PLACES = 120
+_OCTAVE_Q = 1.41  # Of a peak that is an octave wide.
 
 
 def chooser(fit: Fit) -> Callable[[int], BiquadChain]:
     """From a number of sections to the best chain found with at most so many."""
+    if fit.brief.frequencies:
+        peaks = np.full(len(fit.brief.frequencies), PEAK)
+        start = np.tile([0.0, np.log(_OCTAVE_Q), 0.0], (len(peaks), 1)).clip(*fit.bounds(peaks))
+        return lambda count: fit.refit(BiquadChain(peaks, start, 0.0), *_SETTLE)
     # Left alone, a search takes any tilt for one wide shelf. So the second sets out from a shelf near each end.
     ends = np.column_stack([np.quantile(fit.cells, [0.2, 0.85]), np.log([MONOTONE_Q] * 2), np.zeros(2)])
-    shelves = BiquadChain(np.array([LOW_SHELF, HIGH_SHELF]), ends, 0.0)
+    shelves = EMPTY if fit.brief.has_only_peaks else BiquadChain(np.array([LOW_SHELF, HIGH_SHELF]), ends, 0.0)
     growths = [_Growth(fit, start, make_way) for start, make_way in zip((EMPTY, shelves), _MAKE_WAY, strict=True)]
     return lambda count: min((one.improved(count) for one in growths if one.least <= count), key=fit.cost)
 
@@ -125,7 +131,7 @@ def _with_shelves_turned(chain: BiquadChain, fit: Fit) -> BiquadChain:
     for index in np.flatnonzero((chain.shapes != PEAK) & fit.level_is_free):
         place, _, gain = chain.settings[index]
         shape = LOW_SHELF if place < middle else HIGH_SHELF
-        if shape != chain.shapes[index] and -gain <= fit.most_gain:
+        if shape != chain.shapes[index] and fit.least_gain <= -gain <= fit.most_gain:
             turned = BiquadChain(chain.shapes.copy(), chain.settings.copy(), chain.level + gain)
             turned.shapes[index], turned.settings[index, GAIN] = shape, -gain
             chain = turned if fit.cost(turned) < limit else chain
@@ -135,7 +141,9 @@ def _with_shelves_turned(chain: BiquadChain, fit: Fit) -> BiquadChain:
 def _stock(fit: Fit) -> BiquadChain:
     """Peaks of every width and shelves, across the band."""
     max_q, places = fit.brief.max_q, fit.cells[:: -(-len(fit.cells) // _MOST_PLACES)]
-    kinds = [(PEAK, q) for q in np.geomspace(max_q, 2 * LEAST_Q, 5).clip(max=max_q)]
-    kinds += [(shape, min(MONOTONE_Q, max_q)) for shape in (LOW_SHELF, HIGH_SHELF)]
+    peak_qs = [fit.brief.q] if fit.brief.q else np.geomspace(max_q, 2 * LEAST_Q, 5).clip(max=max_q)
+    kinds = [(PEAK, q) for q in peak_qs]
+    if not fit.brief.has_only_peaks:
+        kinds += [(shape, min(MONOTONE_Q, max_q)) for shape in (LOW_SHELF, HIGH_SHELF)]
     rows = np.array([(shape, place, np.log(q), _PROBE) for shape, q in kinds for place in places])
     return BiquadChain(rows[:, 0].astype(int), rows[:, 1:], 0.0)

@@ -26,16 +26,21 @@ def rounded(chain: BiquadChain, fit: Fit, max_boost: float) -> Parametric:
         chain.settings[group, GAIN], held[group, GAIN] = chain.settings[group, GAIN].round(1), True
         chain = fit.refit(chain, *_REFIT, held) if group.size else chain
     fs, most_q = brief.span.fs, math.floor(brief.max_q / _Q_STEP + 1e-9) * _Q_STEP
-    frequencies = frequency_of(chain.settings[:, PLACE], fs)
+    frequencies = brief.frequencies or [
+        typed_frequency(float(f), fs) for f in frequency_of(chain.settings[:, PLACE], fs)
+    ]
     filters = [
-        Biquad(
-            SHAPES[shape], typed_frequency(float(f), fs), round(min(math.exp(log_q), most_q), 2), round(float(gain), 1)
-        )
+        Biquad(SHAPES[shape], f, brief.q or round(min(math.exp(log_q), most_q), 2), round(float(gain), 1))
         for shape, f, (_, log_q, gain) in zip(chain.shapes, frequencies, chain.settings, strict=True)
     ]
     filters.sort(key=lambda one: one.frequency)
     level = min(round(chain.level, 2), math.floor(100 * max_boost) / 100) if brief.is_absolute else 0.0
-    return _held_under(Parametric(tuple(filters), level + 0.0), fs, max_boost)
+    settings = _held_between(Parametric(tuple(filters), level + 0.0), fs, brief.max_cut, max_boost)
+    if not brief.frequencies:
+        return settings
+    # A slider that stays at 0 dB is listed too.
+    moved = {one.frequency: one for one in settings.filters}
+    return settings._replace(filters=tuple(moved.get(one.frequency, replace(one, gain_db=0.0)) for one in filters))
 
 
 def with_preamp(settings: Parametric, fs: float) -> Parametric:
@@ -50,6 +55,22 @@ def typed_frequency(f: float, fs: float) -> float:
     while abs(round(f, digits) - f) > (fs / 2 - f) / 20:
         digits += 1
     return round(f, digits)
+
+
+def _held_between(settings: Parametric, fs: float, max_cut: float, max_boost: float) -> Parametric:
+    """Keep both limits. A section with its gain negated is its inverse, whose boosts are the cuts."""
+
+    def inverse(filters: tuple[Biquad, ...]) -> tuple[Biquad, ...]:
+        return tuple(replace(one, gain_db=-one.gain_db) for one in filters)
+
+    while True:
+        settings = _held_under(settings, fs, max_boost)
+        if max_cut == math.inf:
+            return settings
+        filters = inverse(_held_under(Parametric(inverse(settings.filters)), fs, max_cut).filters)
+        if filters == settings.filters:
+            return settings
+        settings = settings._replace(filters=filters)
 
 
 def _held_under(settings: Parametric, fs: float, max_boost: float) -> Parametric:

@@ -27,7 +27,7 @@ def filter_table(record: Record) -> Table | None:
             str(number),
             one.type,
             f"{one.frequency:.12g}{unit}",
-            f"{one.q:.2f}",
+            f"{one.q:.2f}" if one.q == round(one.q, 2) else f"{one.q:.12g}",
             f"{one.gain_db:+.1f} dB" if one.has_gain else "",
         )
         for number, one in enumerate(settings.filters, 1)
