@@ -34,6 +34,7 @@ TWO = (
         (ONE.replace(" ", ";").replace(".", ","), "a.s2p"),
         ("Measured on bench 2\n\n" + ONE.replace("\n", " ! note\n\n"), "a.s2p"),
         (ONE.replace("-0.5 ", "-0.5\n"), "a.s2p"),
+        (ONE.replace("1.5 ", "1.5\n"), "a.s2p"),
         (ONE + "1.5 0.7 0.6 69 0.4\n2.5 0.8 0.6 69 0.4\n", "a.s2p"),
         (ONE + "3.5 0.7 0.6 69 0.4\n", "a.s2p"),
         ("# MHz S RI\n" + "".join(ROWS[::-1]), "a.s2p"),

@@ -12,7 +12,7 @@ from phasewright._measurement.parameters import chosen_parameter
 from phasewright._readers.reading import Doubt, Reading, ReadOptions, cut_number
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,4})p")
-_NUMBER = r"[-+]?[.,]?\d[\d.,]*+(?:e[-+]?\d+)?"
+_NUMBER = r"[-+]?[.,]?\d[\d.,]*+(?:e[-+]?\d++)?"
 _OPTION = rf"[kmg]?hz|[syzgh]|ri|ma|db|r|ohms?|r?{_NUMBER}"
 _NOISE_ROW = 5  # Numbers.
 
@@ -38,7 +38,7 @@ def read_touchstone(lines: list[str], suffix: str, options: ReadOptions) -> Read
     text = _plain("\n".join(lines))
     start = re.search(r"(?m)^[ \t]*(?:#|\[version\])", text)
     title, text = (text[: start.start()], text[start.start() :]) if start else ("", text)
-    if row := re.search(rf"(?m)^[ \t]*(?:{_NUMBER}[ \t]*)+$", title):
+    if row := re.search(rf"(?m)^[ \t]*(?:{_NUMBER}[ \t]*)++$", title):
         remarks.append(Doubt(f"The row {shown(row[0])} stands above the option line, and was left out."))
     option_line = _option_line(re.findall("#(.*)", text), "[" in text, remarks)
     modes = re.search(r"\[mixed-mode order\]([^[#]*)", text)
@@ -47,6 +47,8 @@ def read_touchstone(lines: list[str], suffix: str, options: ReadOptions) -> Read
     tail = text[-2000:]
     has_decimal_commas = tail.count(".") < tail.count("\n") / 2 and re.search(r"\d[ \t]+[-+]?\d", tail)
     text = text.replace(",", "." if has_decimal_commas else " ")
+    # scikit-rf misreads a frequency that stands on a line of its own.
+    text = re.sub(r"(\n[ \t]*+[-+.\d]\S*+)[ \t]*+\n\s*+(?=[-+.\d])", r"\1 ", text)
     text = _with_checked_keywords(text) if "[" in text else _as_version_2(text, suffix)
     network = _parsed(option_line + text, lines)
     if (stated := network.frequency_nb) not in (None, len(network.f)):
@@ -81,7 +83,9 @@ def _option_line(lines: list[str], is_version_2: bool, remarks: list[str]) -> st
     for word, meaning in ((unit, "frequencies are in GHz"), (form, "pairs are magnitude and angle")):
         if not word:
             remarks.append(Doubt(f"No option line says otherwise, so {meaning}, as Touchstone has it by default."))
-    ohms = (ohms or "50") if is_version_2 else "1"  # Version 1 has divided by it already.
+    ohms = ohms or "50"
+    if not is_version_2:  # Its Y, Z, G and H data are divided by the resistance already.
+        ohms = re.sub(r"\S+", "1", ohms)
     return f"# {unit or 'ghz'} {kind or 's'} {form or 'ma'} r {ohms}\n"
 
 
@@ -120,7 +124,7 @@ def _parsed(text: str, lines: list[str]) -> Any:
         network = Touchstone(stream)
     except (ValueError, IndexError, TypeError) as error:
         if word := re.search("could not convert string to float: '(.*)'", str(error)):
-            places = (f"line {number}: " for number, line in enumerate(lines, 1) if word[1] in _plain(line))
+            places = (f"line {number}: " for number, line in enumerate(lines, 1) if word[1] in _plain(line).split())
             raise FileError(f"{next(places, '')}{shown(word[1])} is not a number. Correct or remove it.") from None
         raise FileError(damaged) from None
     if len(network.f) < 2:

@@ -150,7 +150,9 @@ def _labels(rows: NumberRows, block: Block, header: Header | None, width: int) -
     has_units = any(_BARE_UNIT.fullmatch(plain(cell)) for cell in lower) and not {"time", "t"} & {*map(plain, lower)}
     if has_units and width <= min(len(upper), len(lower)):
         return list(zip(upper[:width], lower, strict=False))
-    names = header.names if header else lower if len(lower) >= width else []
+    names = lower if len(lower) >= width else []
+    if header and ":" not in "".join(header.names):  # "Time interval :, 0.2uS" is a setting.
+        names = header.names
     return [(name, "") for name in (names + [""] * width)[:width]]
 
 
