@@ -127,7 +127,7 @@ HOLDS = {
 READS = {
     "taps": "json mat csv npy c coe hex wav sox minidsp ftr",
     "complex": "json mat csv npy c",
-    "sections": "json mat csv npy c wav",
+    "sections": "json mat csv npy c wav apo",
     "branches": "json mat csv npy c",
     "direct form": "json mat",
 }

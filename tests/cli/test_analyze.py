@@ -82,7 +82,7 @@ def test_it_says_why_there_is_no_optimum(capsys, filter_, why):
         ("real", "cmsis"),
         ("real", "camilladsp"),
         ("complex", "hex"),
-        *(("sections", f) for f in ("sox", "apo", "minidsp", "coe")),
+        *(("sections", f) for f in ("sox", "minidsp", "coe")),
     ],
 )
 def test_files_in_a_devices_own_order_are_refused(kind, format):
@@ -190,6 +190,8 @@ def test_sections(text):
         ("nan\n0.5\n0.25", "line 1: 'nan'"),
         ("0.25\n#N/A\n0.25", "line 2"),
         ("about 0.25\n0.5\n0.25", "line 1"),
+        ("n,h\n0,about 5\n1,0.5\n2,0.25", "line 2"),
+        ('taps\n""\n0.5\n0.25', "line 2"),
         ("0.25\n(0.5\n0.25", "line 2"),
         ("nan,-1.3,1,1,-1.3,0.6\n0.3,0.4,1,1,0.4,0.3", "line 1: 'nan'"),
         ("0.1,,0.3", "line 1: ''"),
@@ -217,6 +219,7 @@ def test_a_doubtful_file_is_refused_with_the_reason(text, message):
         "b = [1 2 3 2 1]' ./ 9;",
         "b = 0.1*[1.5 2 3];",
         "b = -[1.5 2 3];",
+        "b = fir1(30, [0.2 0.4]);",
         "h = np.array([1, 2, 1], dtype=float) / 4",
         "h = (1/4) * np.array(\n    [1, 2, 1]\n)",
         "h = np.array(\n    [0.2, 0.6, 0.2],\n) / 2",

@@ -1,13 +1,15 @@
 """Coefficient files of other programs. Plain tables and lists are in cli/test_analyze.py."""
 
 import json
+import struct
 
 import numpy as np
 import pytest
 import soundfile
-from scipy import signal
-from simulated_files import BITS, FTR, LISTINGS, MEMORIES, TAPS, WORDS
+from scipy import io, signal
+from simulated_files import BITS, FTR, LISTINGS, MEMORIES, TAPS, WORDS, lines
 
+import phasewright as pw
 from phasewright import FileError
 from phasewright._cli import main
 from phasewright._files.coefficients import read_coefficients
@@ -107,7 +109,8 @@ def test_the_command_passes_options_and_warns(tmp_path, monkeypatch, capsys):
         ("b = [1 2];\nb = [3 4];", [3, 4], "set more than once"),
         ("[1]\n0.25\n0.5", [1], "Line 2, '0.25'"),
         ('{"b": [1, 2], "scale": 0.5, "order": 1}', [1, 2], "left out 'scale'."),
-        ("h,other\n0.25,3.5\n0.5,7\n", [0.25, 0.5], "under 'other'"),
+        ("-206\n848\n2.561", [-206, 848, 2.561], "If it marks thousands"),
+        ("h,other\n0.25,3.5\n0.5,7\n", [0.25, 0.5], "left out 'other'"),
     ],
 )
 def test_what_may_matter_is_named(read, text, expected, doubt):
@@ -137,3 +140,80 @@ def test_what_may_matter_is_named(read, text, expected, doubt):
 def test_refusals(read, content, name, message):
     with pytest.raises(FileError, match=message):
         read(content, name)
+
+
+SIX = [0.1, 0.3, 0.7, 1.0, 0.7, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (lines("{}", SIX), SIX),
+        (f"taps = {SIX}", SIX),
+        ("h\n" + str(SIX)[1:-1], SIX),
+        (str(SIX)[1:-1], [SIX]),
+        ("sos\n" + lines("{}", SIX), [SIX]),
+        ("# imag,real\n0.5,0\n0.25,1", [0.5j, 1 + 0.25j]),
+        ("Filter coefficients\n0.5 0.25", [0.5, 0.25]),
+        ("array([0.25+0.j  , 0.5 +0.5j])", [0.25, 0.5 + 0.5j]),
+        ('{"num_taps": 2, "taps": [0.5, 0.25]}', [0.5, 0.25]),
+    ],
+)
+def test_a_name_wins_over_the_shape(read, text, expected):
+    assert read(text) == (expected, "")
+
+
+@pytest.mark.filterwarnings("ignore::phasewright.DesignWarning")
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 6, 7, 12])
+@pytest.mark.parametrize("kind", ["taps", "ramp", "complex", "sections", "words"])
+def test_our_own_exports_of_every_size_read_back(tmp_path, kind, size):
+    """Their numbers look like something else: a section, an index column, binary words."""
+    values, formats = {
+        "taps": (np.resize(SIX[3:] if size < 3 else SIX, size)[:: -1 if size == 2 else 1], "sox wav coe minidsp"),
+        "ramp": (np.append(np.arange(size - 1.0), 0.5), "sox wav coe"),
+        "complex": (np.arange(size) + 0.5j, ""),
+        "sections": (np.tile(SIX, (size, 1)), "apo"),
+        "words": (np.resize([0x101, 0x10, 1], size) / 2**31, "hex coe"),
+    }[kind]
+    design = pw.analyze(values, pw.Spec(pw.Band((0, 0)), fs=48000, delay=0))
+    design = design.quantize(32, 31) if kind == "words" else design
+    for format in ["csv", "npy", "mat", "c", *formats.split()]:
+        design.save(path := tmp_path / ("f.bin" if format == "minidsp" else "f"), format)
+        given = read_coefficients(path, fs=48000)
+        assert not any(isinstance(remark, Doubt) for remark in given.remarks), format
+        found = given.filter[0] if isinstance(given.filter, tuple) else given.filter
+        np.testing.assert_allclose(found / 2 ** (given.fraction_bits or 0), values, 1e-7, strict=True)
+
+
+def test_matlabs_header_for_sections(read):
+    def array(name, rows):
+        return f"const int16_T {name}_LP[MWSPT_NSEC][3] = {rows};\n".replace("(", "{").replace(")", "}")
+
+    text = "#define MWSPT_NSEC 5\nconst int NL_LP[MWSPT_NSEC] = { 1,3,1,2,1 };\n"
+    text += array("NUM", ((4, 0, 0), (8, 16, 8), (2, 0, 0), (8, 8, 0), (16, 0, 0)))
+    text += array("DEN", ((8, 0, 0), (8, -4, 2), (8, 0, 0), (8, 1, 0), (8, 0, 0)))
+    assert read(text, "f.h") == ([[0.25, 0.5, 0.25, 1, -0.5, 0.25], [1, 1, 0, 1, 0.125, 0]], "")
+
+
+def test_matlabs_hexadecimal_floats(read):
+    def words(values, form=">d"):
+        return "  ".join(struct.pack(form, value).hex() for value in values) + "\n"
+
+    head = "% Coefficient Format: Hexadecimal\n\n"
+    assert read(f"{head}Numerator:\n{words(TAPS, '>f')}") == (list(TAPS), "")
+    text = f"{head}SOS Matrix:\n{words([1, 2, 1, 1, -0.5, 0.25])}\nScale Values:\n{words([0.5])}{words([0.25])}"
+    assert read(text) == ([[0.125, 0.25, 0.125, 1, -0.5, 0.25]], "")
+    with pytest.raises(FileError, match="'400000000000000' is not a float of 16"):
+        read(text.replace("40", "4"))
+    with pytest.raises(FileError, match="format Decimal"):
+        read(f"{head}% Arithmetic : fixed\nNumerator:\n0123\n4567")
+
+
+def test_a_matlab_filter_object_is_refused_with_what_to_export(read, tmp_path):
+    thing = io.matlab.MatlabObject(np.zeros((1, 1), [("states", float)]), "dfilt.df2sos")
+    io.savemat(path := tmp_path / "own.mat", {"Hd": thing, "Fs": 48000})
+    for content in (path.read_bytes(), "d = designfilt('lowpassfir', 'FilterOrder', 20);"):
+        with pytest.raises(FileError, match=r"filter object.*tf\(Hd\)"):
+            read(content)
+    io.savemat(path, {"Hd": thing, "Num": TAPS})
+    assert read(path.read_bytes()) == (list(TAPS), "")

@@ -8,11 +8,15 @@ from phasewright._cli.outputs import Outputs, add_output_arguments
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "coefficients", metavar="COEFFICIENTS", help="a table or list in text, or a JSON, NumPy, MAT or WAV file"
+        "coefficients",
+        metavar="COEFFICIENTS",
+        help="a table, list or preset in text, or a JSON, NumPy, MAT or WAV file",
     )
     parser.add_argument("spec", metavar="SPEC.toml", help="the spec file; only a variable delay needs its [filter]")
     reading = parser.add_argument_group("reading the coefficients")
-    reading.add_argument("--channel", metavar="WHICH", help="of a sound file, from 1; tx or rx of an AD9361 .ftr file")
+    reading.add_argument(
+        "--channel", metavar="WHICH", help="of a sound file or a preset, from 1; tx or rx of a .ftr file"
+    )
     reading.add_argument("--read-as", metavar="FORM", help="float32 or float64 bytes; binary, hex or decimal words")
     reading.add_argument("--encoding", metavar="NAME", help="of a text file that is not in UTF-8, UTF-16 or Latin-1")
     add_output_arguments(parser)

@@ -30,7 +30,7 @@ _MAX_ORDER = 40
 
 
 def judge(coefficients_path: Path, spec: Spec, **reader_options: Any) -> Design:
-    given = read_coefficients(coefficients_path, **reader_options)
+    given = read_coefficients(coefficients_path, fs=spec.fs, **reader_options)
     remarks = [Note("input", str(remark), is_warning=isinstance(remark, Doubt)) for remark in given.remarks]
     for remark in remarks:
         if remark.is_warning:
@@ -40,7 +40,9 @@ def judge(coefficients_path: Path, spec: Spec, **reader_options: Any) -> Design:
         if given.fs is not None and goal.axis.has_rate and round(given.fs) != max(round(spec.fs), 1):
             raise SpecError(f"it is for fs = {given.fs:g}, and the spec for {spec.fs:g}. Give both the same.")
         filter_, notes = _scaled(given, goal)
-        if given.fraction is not None:
+        if isinstance(filter_, tuple):  # By their shape alone, b and a could be taken for two sections.
+            filter_ = Coefficients.of_ratio(*filter_)
+        elif given.fraction is not None:
             filter_ = Coefficients.of_branches(filter_, given.fraction)
         record = record_of(analyze(filter_, spec))
     bound, comparison = _compared(record, spec)

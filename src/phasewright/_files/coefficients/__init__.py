@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,10 +15,10 @@ from phasewright._base.errors import FileError, located
 from phasewright._base.files import MEGABYTE, decode, read_bytes
 from phasewright._base.units import choice
 from phasewright._design import design_from_json
-from phasewright._files.coefficients.floats import FLOATS, holds_floats, read_floats
-from phasewright._files.coefficients.ftr import is_ftr, read_ftr
-from phasewright._files.coefficients.named import Given, from_named
+from phasewright._files.coefficients.named import FROM_MATLAB, Given, from_named, role_of
+from phasewright._files.coefficients.presets import is_preset, read_preset
 from phasewright._files.coefficients.text import read_text
+from phasewright._files.coefficients.words import FLOATS, holds_floats, is_ftr, read_floats, read_ftr
 from phasewright._readers.reading import split_lines
 from phasewright._readers.rew import is_rew_impulse, rew_samples
 from phasewright._readers.sound import is_sound, sound_samples
@@ -37,35 +38,32 @@ def read_coefficients(
     read_as: str | None = None,
     encoding: str | None = None,
     fraction: object = None,
+    fs: float | None = None,
 ) -> Given:
-    """Its remarks are not yet warned of. `fraction` is the range of the variable delay that the spec is for."""
+    """Its remarks are not yet warned of. `fraction` and `fs` are the spec's, for files that need them."""
     remarks: list[str] = []
     form = None if read_as is None else choice("--read-as", read_as, [*FLOATS, *_RADIXES])
     with located(path), np.errstate(all="ignore"):
-        given = _read(read_bytes(path, MAX_BYTES), path.suffix.lower(), channel, form, encoding, fraction, remarks)
+        content, suffix = read_bytes(path, MAX_BYTES), path.suffix.lower()
+        if is_sound(content) and form is None:
+            samples, rate, remarks = sound_samples(content, channel)
+            return replace(from_named({"b": samples, "fs": rate}, remarks), remarks=tuple(remarks))
+        named = _binary(content, suffix, form, remarks)
+        text = "" if named is not None else decode(content, encoding)
+        if is_ftr(text):
+            given = read_ftr(text, channel, remarks)
+        elif is_preset(text):
+            given = read_preset(text, channel, fs, remarks)
+        elif channel is not None:
+            raise FileError(f"--channel {channel} is for a sound file, a preset or an AD9361 file. Leave it out.")
+        elif named is not None:
+            given = from_named(named, remarks, fraction)
+        else:
+            given = _from_text(text, suffix, _RADIXES.get(form or ""), remarks, fraction)
     return replace(given, remarks=tuple(remarks))
 
 
-def _read(
-    content: bytes,
-    suffix: str,
-    channel: str | None,
-    form: str | None,
-    encoding: str | None,
-    fraction: object,
-    remarks: list[str],
-) -> Given:
-    if is_sound(content) and form is None:
-        samples, fs, remarks[:] = sound_samples(content, channel)
-        return from_named({"b": samples, "fs": fs}, remarks)
-    named = _binary(content, suffix, form, remarks)
-    text = "" if named is not None else decode(content, encoding)
-    if is_ftr(text):
-        return read_ftr(text, channel, remarks)
-    if channel is not None:
-        raise FileError(f"--channel {channel} is for a sound file or an AD9361 filter file. Leave it out.")
-    if named is not None:
-        return from_named(named, remarks, fraction)
+def _from_text(text: str, suffix: str, radix: int | None, remarks: list[str], fraction: object) -> Given:
     if is_rew_impulse(text[:20_000].split("\n")):
         samples, fs, _ = rew_samples(split_lines(text), remarks)
         return from_named({"b": samples, "fs": fs}, remarks)
@@ -77,7 +75,7 @@ def _read(
         return Given(design_from_json(text)) if "format" in document else from_named(document, remarks, fraction)
     if text.count("\n") > _MAX_LINES:
         raise FileError(f"it has over {_MAX_LINES:,} lines, and a filter at most {MAX_TAPS:,} taps. Use a shorter one.")
-    return read_text(text, suffix, _RADIXES.get(form or ""), remarks, fraction)
+    return read_text(text, suffix, radix, remarks, fraction)
 
 
 def _binary(content: bytes, suffix: str, form: str | None, remarks: list[str]) -> dict[str, Any] | None:
@@ -91,7 +89,7 @@ def _binary(content: bytes, suffix: str, form: str | None, remarks: list[str]) -
             except Exception as error:  # The libraries raise every kind of error for a damaged file.
                 raise FileError(f"it cannot be read as {kind}: {error}. Save it again, or as text.") from None
     if form in FLOATS or (form is None and holds_floats(content, suffix)):
-        return {"": read_floats(content, suffix, form, remarks)}
+        return {"b": read_floats(content, suffix, form, remarks)}
     return None
 
 
@@ -104,11 +102,16 @@ def _numpy(stream: io.BytesIO) -> dict[str, Any]:
 
 
 def _matlab(stream: io.BytesIO) -> dict[str, Any]:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, matlab
 
     if stream.getvalue().startswith(b"MATLAB 7.3"):
         raise FileError("this is a version 7.3 MAT-file. Save it with -v7.")
-    return {name: value for name, value in loadmat(stream).items() if not name.startswith("__")}
+    named = {name: value for name, value in loadmat(stream).items() if not name.startswith("__")}
+    objects = [name for name, value in named.items() if isinstance(value, matlab.MatlabOpaque | matlab.MatlabObject)]
+    classes = " ".join(str(getattr(named[name], "classname", named[name])) for name in objects)  # A string is one too.
+    if re.search("filt|Filter|dsp", classes) and not {"b", "sos"} & set(map(role_of, named.keys() - objects)):
+        raise FileError(FROM_MATLAB)
+    return {name: value for name, value in named.items() if name not in objects}
 
 
 _BINARY: dict[tuple[bytes, ...], tuple[str, Callable[[io.BytesIO], dict[str, Any]]]] = {
