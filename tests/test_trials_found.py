@@ -33,7 +33,8 @@ def test_a_variable_delays_peak_is_found_along_a_slanting_ridge():
 def test_least_squares_with_poles_sees_a_table_between_its_rows():
     f, resonance = np.linspace(0, 1, 129), ([0.6556], [1, -1.1133, 0.4743])
     table = signal.freqz(*resonance, f, fs=2)[1]
-    design = pw.iir(2, pw.Spec(pw.Band((0, 1), gain=pw.Response(f, table))), zeros=3, method="least-squares")
+    band = pw.Band((0, 1), gain=pw.Response(f, table), at_points=False)
+    design = pw.iir(2, band, zeros=3, method="least-squares")
     fine = np.linspace(0, 1, 20_001)
     gain, phase = (np.interp(fine, f, part) for part in (np.abs(table), np.unwrap(np.angle(table))))
 

@@ -1,11 +1,12 @@
 """How far filter times plant is from what one band wants, at any frequency."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from phasewright._analysis.peaks import frequencies
+from phasewright._analysis.peaks import Peaks, find_peaks, frequencies
 from phasewright._base.arrays import EPSILON, Complexes, Reals
 from phasewright._spec import Kind, Target
 from phasewright._transfer import Cascade
@@ -16,14 +17,28 @@ def scored_kinds(target: Target, is_allpass: bool = False) -> tuple[Kind, ...]:
     return target.stated or ("phase_tolerance" if is_allpass else "tolerance",)
 
 
+def judged_points(system: Cascade, target: Target, is_allpass: bool) -> Reals | None:
+    """Return the only frequencies that count, if any. Unlike taps, a few poles cannot stray between measured points."""
+    return target.points if target.band.at_points and system.poles.size and not is_allpass else None
+
+
 @dataclass(frozen=True, eq=False)
 class Deviation:
     system: Cascade
     target: Target
     delay: float
+    points: Reals | None = None  # From `judged_points`.
+
+    def peaks(self, curve: Callable[[Reals], Reals], noise: float = 0.0) -> Peaks:
+        """Find the highest values of a curve over the frequencies that count."""
+        if self.points is None:
+            return find_peaks(curve, self.grid, noise)
+        return Peaks(self.points, np.nan_to_num(curve(self.points), nan=np.inf))
 
     @cached_property
     def grid(self) -> Reals:
+        if self.points is not None:
+            return self.points
         target = self.target
         marks = None if target.is_plain else target.survey
         if marks is not None and target.curves["gain"].table.size and self.system.poles.size:

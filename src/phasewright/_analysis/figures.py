@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasewright._analysis.deviation import Deviation
-from phasewright._analysis.peaks import find_peaks
 from phasewright._analysis.score import gain_peaks
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._spec import Goal
@@ -32,7 +31,7 @@ def ripple(deviation: Deviation) -> Ripple:
         middle = float(np.median(curve(deviation.grid[gain(deviation.grid) > least])))
 
         def excursion(sign: int) -> float:
-            peaks = find_peaks(lambda w: np.where(gain(w) > least, sign * (curve(w) - middle), 0), deviation.grid, 1e-9)
+            peaks = deviation.peaks(lambda w: np.where(gain(w) > least, sign * (curve(w) - middle), 0), 1e-9)
             return peaks.highest
 
         return excursion(1) + excursion(-1)

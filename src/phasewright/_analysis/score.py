@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from phasewright._analysis.deviation import Deviation, scored_kinds
+from phasewright._analysis.deviation import Deviation, judged_points, scored_kinds
 from phasewright._analysis.masks import MaskCheck
 from phasewright._analysis.peaks import Peaks, find_peaks, frequencies
 from phasewright._analysis.screen import contenders
@@ -116,7 +116,7 @@ def score(system: Cascade, goal: Goal, delay: float, is_allpass: bool = False, *
     targets = goal.targets
     if not every_plant and not isinstance(system, VariableDelay):
         targets = [one for lot in goal.lots for one in contenders(system, lot, delay, is_allpass)]
-    deviations = [Deviation(system, target, delay) for target in targets]
+    deviations = [Deviation(system, one, delay, judged_points(system, one, is_allpass)) for one in targets]
     checks = [
         check for one in deviations for kind in scored_kinds(one.target, is_allpass) for check in _checks(one, kind)
     ]
@@ -176,11 +176,11 @@ def _check(deviation: Deviation, kind: Kind) -> Check:
     used_at = functools.partial(deviation.used, kind)
     tolerance = float(target.tolerance(kind, deviation.grid[:1])[1][0])
     noise = deviation.noise / tolerance if tolerance else 1.0
-    used = find_peaks(used_at, deviation.grid, noise)
+    used = deviation.peaks(used_at, noise)
     if (weight := target.curves["weight"].constant) is not None:
         return Check(deviation, kind, used, Peaks(used.w, weight * used.values))
 
     def weighted_at(w: Reals) -> Reals:
         return target.weight(w) * used_at(w)
 
-    return Check(deviation, kind, used, find_peaks(weighted_at, deviation.grid))
+    return Check(deviation, kind, used, deviation.peaks(weighted_at))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasewright._analysis.deviation import Deviation, scored_kinds
+from phasewright._analysis.deviation import Deviation, judged_points, scored_kinds
 from phasewright._analysis.score import Score
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._spec import Lot, Target
@@ -51,7 +51,7 @@ def integral_of_squares(score: Score) -> float:
         if not one.target.hard
     )
     for lot in (lot for lot in score.goal.lots if not lot.targets[0].hard):
-        w, root_weights = lot_quadrature(lot, score.system.length, score.delay, score.system)
+        w, root_weights = _nodes(lot, score)
         system, scale = _Remembered(score.system, w), root_weights * lot.targets[0].weight(w)
         for band in lot.targets:
             for kind in scored_kinds(band, score.is_allpass):
@@ -82,7 +82,7 @@ def error_vector_magnitude(score: Score) -> float | None:
     error = power = 0.0
     for lot in score.goal.lots:
         if not (first := lot.targets[0]).is_stop and first.fixes_phase and first.low < first.high:
-            w, root_weights = lot_quadrature(lot, score.system.length, score.delay, score.system)
+            w, root_weights = _nodes(lot, score)
             system = _Remembered(score.system, w)
             error += sum(
                 np.sum((root_weights * Deviation(system, one, score.delay).of("tolerance", w)) ** 2)
@@ -96,6 +96,14 @@ def fraction_nodes(degree: int, fraction: tuple[float, float]) -> tuple[Reals, R
     """Gauss-Legendre nodes, and the weights of a mean over the range."""
     nodes, weights = np.polynomial.legendre.leggauss(degree + 4 + round(2 * (fraction[1] - fraction[0])))
     return np.interp(nodes, [-1, 1], fraction), weights / 2
+
+
+def _nodes(lot: Lot, score: Score) -> tuple[Reals, Reals]:
+    """Measured points share their band's width equally."""
+    band = lot.targets[0]
+    if (w := judged_points(score.system, band, score.is_allpass)) is None:
+        return lot_quadrature(lot, score.system.length, score.delay, score.system)
+    return w, np.full(len(w), np.sqrt((band.high - band.low) / np.pi / len(w)))
 
 
 def _at_each_fraction(score: Score, system: VariableDelay) -> Iterator[tuple[Score, float]]:

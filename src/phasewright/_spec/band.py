@@ -32,7 +32,7 @@ _LARGEST = 1e30  # With its inverse, this keeps every square that the solver for
 class Band:
     """What is wanted over one range of frequencies.
 
-    Every keyword but `hard` and `use_plant` takes a number, text with a unit ("-60 dB", "2 deg",
+    Every keyword but the last three takes a number, text with a unit ("-60 dB", "2 deg",
     "1.5 ms"), a formula of ``f`` and ``w``, a table of (frequency, value) rows, or a function of ``f``.
 
     Parameters
@@ -55,6 +55,8 @@ class Band:
         Whether the tolerances are limits to keep, rather than errors to minimise.
     use_plant
         False if the band speaks of the filter alone, and not of filter times plant.
+    at_points
+        Whether a pole-zero filter is judged only at the rows of the gain's table. It is if the gain is a `Response`.
 
     Examples
     --------
@@ -74,6 +76,7 @@ class Band:
     weight: CurveLike = 1.0
     hard: bool = False
     use_plant: bool = True
+    at_points: bool | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "edges", _read_edges(self.edges))
@@ -81,6 +84,8 @@ class Band:
             object.__setattr__(self, name, flag(name, getattr(self, name)))
         if isinstance(self.delay, str) and self.delay in DELAY_RULES:
             raise SpecError(f"delay = {self.delay!r} is a rule for the whole spec. Move it there, out of the band.")
+        if self.at_points is not None or isinstance(self.gain, Response):
+            object.__setattr__(self, "at_points", self.at_points is None or flag("at_points", self.at_points))
         if isinstance(self.gain, Response):
             for name, table in _tables_of(self.gain, self).items():
                 object.__setattr__(self, name, table)

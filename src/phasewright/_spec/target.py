@@ -40,8 +40,8 @@ class Target:
         other = copy.copy(self)
         other.plant, other.plant_number, other.share = plant, plant_number, share
         other.name = f"band {self.number}" + f" with plant {plant_number}" * bool(plant_number)
-        vars(other).pop("landmarks", None)
-        vars(other).pop("survey", None)
+        for name in ("landmarks", "points", "survey"):
+            vars(other).pop(name, None)
         return other
 
     def gain(self, w: Reals) -> Reals:
@@ -98,6 +98,13 @@ class Target:
         rows = [self.axis.w(curve.table[:, 0]) for curve in self.curves.values()]
         w = np.unique(np.concatenate([self.plant.landmarks, *rows, self.bends]))
         return w[(self.low < w) & (w < self.high)]
+
+    @cached_property
+    def points(self) -> Reals | None:
+        """The measured frequencies inside the band, if a pole-zero filter is judged at those alone."""
+        w, slack = self.axis.w(self.curves["gain"].table[:, 0]), 1e-9 * (self.high - self.low)
+        w = w[(self.low - slack <= w) & (w <= self.high + slack)].clip(self.low, self.high)
+        return w if self.band.at_points and len(w) > 1 and not self.plant_number else None
 
     @cached_property
     def bends(self) -> Reals:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from phasewright._analysis import Check, find_peaks
+from phasewright._analysis import Check
 from phasewright._base.arrays import Reals
 from phasewright._base.units import decibels, is_rate, levels, time_text
 
@@ -19,7 +19,7 @@ def worst_frequency(check: Check) -> float:
         gain = target.gain(w)
         return np.abs(levels(band.response(w) / gain)) / np.log1p(target.tolerance(check.kind, w)[1] / gain)
 
-    return find_peaks(share, band.grid).where
+    return band.peaks(share).where
 
 
 def allowed_and_reached(check: Check, gain_in_decibels: bool = False) -> list[str]:

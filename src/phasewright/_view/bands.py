@@ -134,7 +134,8 @@ class BandPanels:
         axis, marks = self._axis, list[Mark]()
         checks = [check for check in self._checks if not check.target.is_pin]
         for check in checks:
-            w, kind = axis.filled(check.deviation.grid), check.kind
+            points, kind = check.deviation.points, check.kind
+            w = axis.filled(check.deviation.grid) if points is None else points[points >= axis.low]
             used = _shown_use(check, check.deviation, w)
             marks.append(axis.curve(w, used, list(_KINDS).index(kind), _KINDS[kind]))
             marks += self._spread(check.deviation, w, functools.partial(_shown_use, check))

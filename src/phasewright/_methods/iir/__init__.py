@@ -6,7 +6,7 @@ from phasewright._base.threads import one_blas_pool
 from phasewright._base.units import choice, count_or_auto, whole_number
 from phasewright._design import Design
 from phasewright._methods.family import settled_to_meet
-from phasewright._methods.iir.checks import check_request
+from phasewright._methods.iir.checks import check_request, default_radius, with_enough_points
 from phasewright._methods.iir.explain import explained
 from phasewright._methods.iir.family import IirFamily
 from phasewright._methods.poles.residuals import Norm
@@ -37,7 +37,7 @@ def iir(
     zeros
         The most zeros. As many as poles if left out.
     max_radius
-        No pole lies farther from the origin. 0.999999 if left out.
+        No pole lies farther from the origin. If left out 0.999999, or more between bands that all but touch.
     method
         "minimax" gives the least peak error that is found, with a lower bound where there is one; "least-squares"
         the least integral of its square.
@@ -68,8 +68,10 @@ def iir(
     zeros = None if zeros is None else whole_number("zeros", zeros, 0, MAX_ORDER)
     max_radius = None if max_radius is None else read_radius("max_radius", max_radius)
     check_request(spec := as_spec(spec), size)
+    spec = with_enough_points(spec, 1 + (size or 1) + ((size or 1) if zeros is None else zeros))
     warn_of_slips(goal := goal_of(spec))
-    family_of = functools.partial(IirFamily, zeros=zeros, radius=safe_radius(max_radius), norm=_NORMS[method])
+    radius = safe_radius(max_radius or default_radius(goal))
+    family_of = functools.partial(IirFamily, zeros=zeros, radius=radius, norm=_NORMS[method])
     request = {"type": "iir", "order": size or "auto", "method": method, "zeros": zeros, "max_radius": max_radius}
     with one_blas_pool():
         family = family_of(goal)

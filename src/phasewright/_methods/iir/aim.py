@@ -9,11 +9,12 @@ from phasewright._methods.iir.residuals import Problem, Residuals
 from phasewright._methods.iir.terms import Measure
 from phasewright._methods.poles.lattice import Lattice
 from phasewright._methods.poles.residuals import Point
-from phasewright._methods.poles.roots import clipped, reflected
+from phasewright._methods.poles.roots import clipped, padded, reflected
 
 _SLACK_SHARE = (
     0.05  # The cap and one-sided masks ask for no value: in a linear fit they only keep it from running wild.
 )
+_LEVELLINGS = 6  # Each makes the largest errors of gain on the two sides equal.
 _PLAIN_ROUNDS = 3  # Before these, the errors say little about where the peaks will be.
 
 
@@ -82,3 +83,28 @@ def refitted(problem: Problem, point: Point, poles: Complexes, delay: float) -> 
     own = old.own * np.exp(1j * (point.delay - delay) * table.turn[rows])
     weights = table.stiffness(rows, old.level) * np.where(table.is_cap[rows], _SLACK_SHARE, 1)
     return problem.fitted(poles, delay, rows, own, weights).point
+
+
+def with_roots(problem: Problem, poles: Complexes, zeros: Complexes, delay: float | None) -> Point:
+    """Return the filter with these roots, at the gain and the free delay that centre its errors."""
+    table = problem.table
+    poles = table.blunted(clipped(padded(poles, table.order), problem.radius))
+
+    def shape(rows: Indices) -> Complexes:
+        back = np.exp(-1j * table.w[rows])
+        return np.prod(1 - zeros[:, None] * back, axis=0) / np.prod(1 - poles[:, None] * back, axis=0)
+
+    passing = np.flatnonzero(table.limits_gain & (table.wanted > 0))
+    gain, wanted = np.abs(shape(passing) * table.plant[passing]) + 1e-150, table.wanted[passing]
+    above, below, scale = table.weight[passing], table.lower_weight[passing], np.median(wanted / gain)
+    for _ in range(_LEVELLINGS):
+        high, low = ((scale * gain - wanted) * above).argmax(), ((scale * gain - wanted) * below).argmin()
+        if total := above[high] * gain[high] + below[low] * gain[low]:
+            scale = (above[high] * wanted[high] + below[low] * wanted[low]) / total
+    rows = table.rows_for(poles)
+    rows = rows[table.measure[rows] != Measure.SAMPLE]
+    here = problem.fitted(poles, delay or 0.0, rows, scale * shape(rows), table.stiffness(rows, 1.0))
+    if delay is None and (is_delay := (table.measure[rows] == Measure.DELAY) & (table.weight[rows] > 0)).any():
+        excess = here.errors[is_delay].real / table.weight[rows[is_delay]]
+        return replace(here.point, delay=float(excess.min() + excess.max()) / 2)
+    return here.point

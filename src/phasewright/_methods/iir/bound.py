@@ -32,6 +32,7 @@ class Pencil:
     denominator: Complexes
     errors: Complexes  # Of the known filter.
     rounding: Reals  # Of each row, as a share of its length.
+    is_pin: Flags  # Every rival has no misfit in these rows, so they count in full and have no denominator.
 
     @classmethod
     def of(cls, problem: Problem, point: Point, rows: Indices, hard_level: float = 0.0) -> Self:
@@ -40,17 +41,18 @@ class Pencil:
         weight = table.weight[rows] * scale
         below = np.concatenate([np.ones((1, len(z))), Lattice(point.poles).functions(z)])
         above = here.functions * here.turning * weight
-        above *= (np.abs(table.wanted[rows] * weight).max() or 1) / np.abs(above).max(
-            axis=1, keepdims=True, initial=1e-150
-        )
+        is_pin = table.is_pin[rows]
+        largest = np.abs(above[:, ~is_pin]).max(axis=1, keepdims=True, initial=1e-150)
+        above *= (np.abs(table.wanted[rows] * weight)[~is_pin].max() or 1) / largest
         sharpness = np.sum(1 / np.abs(z - point.poles[:, None]), axis=0)
         size = sharpness + table.order + table.zeros + np.abs(point.delay * table.turn[rows]) + 4
         misfit = np.concatenate([above, -below * table.wanted[rows] * weight]).T
-        return cls(misfit, below.T, here.errors * scale, _ROUNDINGS * EPSILON * size)
+        return cls(misfit, (below * ~is_pin).T, here.errors * scale * ~is_pin, _ROUNDINGS * EPSILON * size, is_pin)
 
     def least(self, u: Reals) -> tuple[float, Reals]:
         """The bound for these weights, and the errors of the filter that attains it."""
-        root, size, count = np.sqrt(u)[:, None], self.misfit.shape[1], self.denominator.shape[1]
+        root = np.sqrt(np.where(self.is_pin, u.sum(), u))[:, None]
+        size, count = self.misfit.shape[1], self.denominator.shape[1]
         misfit, denominator = root * self.misfit, root * self.denominator
         stacked = np.concatenate([misfit.real, misfit.imag, np.zeros((size, size))])
         _, values, turn = np.linalg.svd(np.linalg.qr(stacked, mode="r"))
@@ -66,7 +68,7 @@ class Pencil:
         best = whitening @ directions[0]
         errors = np.abs(self.misfit @ best) / (np.abs(self.denominator @ best[-count:]) + 1e-150)
         # A vector v has |v| ≤ |misfit @ v| / values[-1], which limits what the rounding of either matrix can do.
-        return float((1 - slip / values[-1]) / (gains[0] + other_slip / values[-1])), errors
+        return float((1 - slip / values[-1]) / (gains[0] + other_slip / values[-1])), errors * ~self.is_pin
 
     def balancing(self) -> Reals:
         """The weights on the peaks for which the known filter is stationary, as nearly as there are any."""
@@ -78,7 +80,8 @@ class Pencil:
         is_high = sizes >= _NEAR_TOP * sizes.max()
         slopes = (self.errors.conj()[:, None] * self.misfit)[is_high].real / sizes.max() ** 2
         slopes[:, -self.denominator.shape[1] :] -= self.denominator[is_high].real
-        slopes = np.linalg.solve(np.transpose(np.linalg.qr(self._stacked(is_high), mode="r")), slopes.T) * sizes.max()
+        whitening = np.linalg.qr(self._stacked(is_high | self.is_pin), mode="r")
+        slopes = np.linalg.solve(np.transpose(whitening), slopes.T) * sizes.max()
         # The last row makes the weights sum to 1, and the one before it favours the highest peaks.
         matrix = np.concatenate([slopes, [1 - sizes[is_high] / sizes.max()], np.ones((1, is_high.sum()))])
         with suppress(RuntimeError):  # It cycled, and no weights prove nothing.
@@ -95,8 +98,9 @@ def complex_bound(problem: Problem, point: Point, error: float, thorough: bool) 
     table, rows = problem.table, problem.at(point).rows
     whole = problem.on_all_rows(point)
     rows = np.union1d(rows, whole.summits(np.abs(whole.errors))[: 8 * len(rows)])
-    rows = rows[(table.measure[rows] == Measure.COMPLEX) & ~table.is_pin[rows]]
-    if not table.wanted[soft := rows[~table.is_hard[rows]]].size or not table.wanted[rows].any():
+    rows = rows[table.measure[rows] == Measure.COMPLEX]
+    soft = rows[~table.is_hard[rows]]
+    if table.is_pin[soft].all() or not table.wanted[rows].any():
         return 0.0
     pencil = Pencil.of(problem, point, soft)
     bound = pencil.least(pencil.balancing())[0]

@@ -43,7 +43,7 @@ class Iir(Candidate):
         shape = Cascade.of_sections(sos).response(w)
         top = np.abs(wanted).argmax()
         sos[0, :3] *= abs(wanted[top] / shape[top]) if is_gain_only(self.goal) else (wanted[top] / shape[top]).real
-        if not self.goal.masks and not any(band.fixes_phase for band in self.goal.pass_bands):
+        if is_gain_only(self.goal) or not (self.goal.masks or any(band.fixes_phase for band in self.goal.pass_bands)):
             sos[0, :3] *= self._polarity(Cascade.of_sections(sos))
         return with_direct_form(arranged(sos))
 
@@ -58,9 +58,10 @@ class Iir(Candidate):
 
     def _polarity(self, system: Cascade) -> int:
         """Where the spec leaves it free: that which comes nearer to the wanted phase."""
-        if is_gain_only(self.goal):
+        bands = [band for band in self.goal.pass_bands if band.fixes_phase or not is_gain_only(self.goal)]
+        if not bands:
             return 1
-        band = min(self.goal.pass_bands, key=lambda band: band.low)
+        band = min(bands, key=lambda band: band.low)
         return -1 if Deviation(system, band, self.delay).turned(band.survey).real.sum() < 0 else 1
 
     @cached_property
@@ -69,4 +70,11 @@ class Iir(Candidate):
 
 
 def is_gain_only(goal: Goal) -> bool:
-    return not goal.masks and all(band.is_gain_only for band in goal.pass_bands)
+    """Whether the filter may be made minimum phase. At DC a phase asks only for a polarity."""
+    return not goal.masks and all(band.is_gain_only or band.high == 0 for band in goal.pass_bands)
+
+
+def has_free_phase(goal: Goal) -> bool:
+    """Whether the phase counts at single frequencies at most."""
+    wide = [band for band in goal.pass_bands if band.low < band.high]
+    return is_gain_only(goal) or (bool(wide) and not goal.masks and all(band.is_gain_only for band in wide))

@@ -11,10 +11,10 @@ import numpy as np
 from phasewright._base.progress import report_progress
 from phasewright._methods.iir.aim import refitted
 from phasewright._methods.iir.bound import complex_bound
-from phasewright._methods.iir.candidate import Iir, is_gain_only
+from phasewright._methods.iir.candidate import Iir, has_free_phase, is_gain_only
 from phasewright._methods.iir.gain_bound import gain_bound
 from phasewright._methods.iir.residuals import Problem
-from phasewright._methods.iir.starts import shaken, starts
+from phasewright._methods.iir.starts import classical_start, shaken, starts
 from phasewright._methods.iir.table import Table
 from phasewright._methods.outcome import Outcome
 from phasewright._methods.poles.descent import Descent, behind, descend, leading
@@ -31,6 +31,7 @@ _STARTS, _QUICK_STARTS, _FINALISTS = 8, 2, 3
 _PATIENCE, _MOST_SHAKES = 8, 30  # Shakes in a row that gain nothing, and in all.
 _ORDINARY = 2e4  # Rows times unknowns. A larger problem gets fewer starts and shakes.
 _PROMISING = 0.15  # Of merit: the guide's ranking is right to about this.
+_UNPROVED = 1e-3
 _GAIN = 0.01
 _CLOSE_BEHIND, _WELL_BEHIND = 1.05, 1.3  # Times the least error: a finalist or a start that trails by more gives up.
 _SAME_MERIT, _SAME_CURVE = 0.04, 0.15  # Within which two guided descents have found the same minimum.
@@ -56,12 +57,25 @@ class Race:
     def run(self, near: Sequence[Point] = (), quick: bool = False) -> Outcome[Iir]:
         """Filters `near` the answer, of this order or less, join the starts."""
         task, points = f"order {self.order}", starts(self.goal, self.problem, self.delay)
+        heats: list[Descent] = []
+        results: dict[Descent | None, Outcome[Iir]] = {}
+
+        def is_settled(heat: Descent) -> bool:
+            """Finish a start that leads, in case a bound then ends the search."""
+            heats.append(heat)
+            if self.delay is not None and not quick and heat is leading(heats, 1)[0]:
+                results[heat] = self._finished(heat)
+            return any(one.status in ("optimal", "round-off") for one in results.values())
+
+        if classical := classical_start(self.goal, self.problem, self.delay):
+            # As it stands too, since a descent sees the peaks only at the table's rows.
+            results[None] = self.proved(Outcome(Iir(self.goal, classical, classical.delay), "local"), thorough=False)
+            if results[None].status == "optimal" or is_settled(descend(self.problem, classical, *_HEAT)):
+                return _best(*results.values())
         field = [self._guided(next(points))]
-        heats = [self._heated(field[0])]
-        first = self._finished(heats[0]) if self.delay is not None and not quick else None
-        if first and first.status in ("optimal", "round-off"):
-            return first
-        share = min(1.0, _ORDINARY / heats[0].here.jacobian.size)
+        if is_settled(self._heated(field[0], behind(heats, _CLOSE_BEHIND))):
+            return _best(*results.values())
+        share = min(1.0, _ORDINARY / heats[-1].here.jacobian.size)
         count = _QUICK_STARTS if quick else max(round(share * _STARTS), 2) * (2 if self.delay is None else 1)
         for index, point in enumerate(itertools.chain(self._adapted(near), itertools.islice(points, count - 1))):
             report_progress(task, 0.5 * index / (count + len(near)))
@@ -79,18 +93,17 @@ class Race:
         report_progress(task, 0.9)
         # With hard limits still soft, or peaks still unseen, a runner-up may yet win.
         merits = {one: self.problem.on_all_rows(one.here.point).merit for one in leading(heats, 3)}
-        found = first
         for one in sorted(merits, key=merits.__getitem__):
-            is_hopeless = found and found.best.keeps_limits and one.here.merit > _merit(found) - 1e-3
-            if not is_hopeless and not (first and one is heats[0]):
-                found = min(filter(None, [found, self._finished(one)]), key=lambda outcome: outcome.cost)
-        assert found is not None
+            is_hopeless = any(one.here.merit > _merit(other) - 1e-3 for other in results.values())
+            if not is_hopeless and one not in results:
+                results[one] = self._finished(one)
+        found = _best(*results.values())
         if not found.best.keeps_limits and not quick and self.firmness < _FIRM:
-            found = min(found, self._from_hard_limits(count), key=lambda outcome: outcome.cost)
+            found = _best(found, self._from_hard_limits(count))
         is_misled = _merit(found) > min(merits.values()) + _PROMISING and found.status in ("local", "stopped")
         if is_misled and not quick and self.firmness < _FIRM and self.problem.table.is_hard.any():
-            # The hard limits cost far more than the race allowed for, so another minimum may be the best.
-            return min(found, replace(self, firmness=_FIRM).run([found.best.point]), key=lambda outcome: outcome.cost)
+            # The hard limits cost far more than the search allowed for, so another minimum may be the best.
+            return _best(found, replace(self, firmness=_FIRM).run([found.best.point]))
         return found
 
     def proved(self, found: Outcome[Iir], thorough: bool = True) -> Outcome[Iir]:
@@ -101,10 +114,9 @@ class Race:
         if self.norm != "peak" or found.ending == "round-off" or not best.keeps_limits:
             return found
         problem = replace(self.problem, delay_is_free=False)
-        if is_gain_only(self.goal):
-            bound = gain_bound(problem, best.point)
-        else:
-            bound = complex_bound(problem, best.point, best.error, thorough)
+        bound = gain_bound(problem, best.point) if has_free_phase(self.goal) else 0.0
+        if not is_gain_only(self.goal):
+            bound = max(bound, complex_bound(problem, best.point, best.error, thorough))
         return replace(found, certificate=Certificate(self.order, best.delay, bound) if bound > 0 else None)
 
     def _adapted(self, near: Sequence[Point]) -> Iterator[Point]:
@@ -144,6 +156,11 @@ class Race:
     def _finished(self, heat: Descent) -> Outcome[Iir]:
         found = finished(lambda point: Iir(self.goal, point, point.delay), self.problem, heat.here.point, _FINAL_STEPS)
         return self.proved(found, thorough=False)
+
+
+def _best(*found: Outcome[Iir]) -> Outcome[Iir]:
+    """Pick the cheapest, but keep a proof rather than gain less than its gap."""
+    return min(found, key=lambda one: one.cost * (1 - _UNPROVED * (one.status in ("optimal", "round-off"))))
 
 
 def _merit(found: Outcome[Iir]) -> float:

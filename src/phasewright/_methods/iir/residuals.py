@@ -118,7 +118,8 @@ class Residuals(shared.Residuals):
         problem, table, changes, order = self.problem, self.problem.table, self._changes, len(self.point.poles)
         move = x[:-1] * changes.units
         change = move @ changes.own
-        change[: len(self._z)] /= 1 + move[:order] @ changes.denominator
+        # At a pin the numerator makes up for what is not linear, or its heavy weight would allow only short moves.
+        change[: len(self._z)] /= 1 + move[:order] @ changes.denominator * ~table.is_pin[self.rows[: len(self._z)]]
         delay = float(self.point.delay + x[-1] * table.delay_unit * problem.delay_is_free)
         weights = table.stiffness(self.rows, self.level)
         return problem.fitted(
@@ -142,16 +143,16 @@ class Residuals(shared.Residuals):
 
     @cached_property
     def noise(self) -> float:
-        """Mostly that of rounding the sections."""
+        """That of the sums, as a share of the peak gain; or of rounding the sections, as a share of the gain there."""
         table, poles = self.problem.table, self.point.poles
         inside = 1 - np.abs(poles)
-        size = 50 * (table.order + table.zeros + abs(self.point.delay)) + np.sum(
-            1 / inside / (inside + abs(poles.imag))
-        )
+        of_sums = 50 * EPSILON * (table.order + table.zeros + abs(self.point.delay))
+        of_sections = min(EPSILON * np.sum(1 / inside / (inside + abs(poles.imag))), _MOST_NOISE)
         counts = ~self.is_hard & ~table.is_pin[self.rows]
-        costs = table.stiffness(self.rows, 1.0)[counts if counts.any() else ~self.is_hard]
-        gain = np.abs(table.wanted[self.rows]).max() / np.abs(self.turning).max()
-        return max(min(EPSILON * size, _MOST_NOISE) * float(costs.max() * gain), _TINY)
+        costs = table.stiffness(self.rows, 1.0) * (counts if counts.any() else ~self.is_hard)
+        peak = np.abs(table.wanted[self.rows]).max() / np.abs(self.turning).max()
+        gain = np.where(self._is(Measure.SAMPLE), peak, np.minimum(np.abs(self.own), peak))
+        return max(float((costs * (of_sums * peak + of_sections * gain)).max()), _TINY)
 
     def _is(self, measure: Measure) -> Flags:
         return self.problem.table.measure[self.rows] == int(measure)

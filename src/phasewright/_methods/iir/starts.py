@@ -1,6 +1,7 @@
 """Where descents set out from: linearised fits, and poles spread over the bands."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._measurement.minimum import minimum_angle
-from phasewright._methods.iir.aim import Aim
-from phasewright._methods.iir.candidate import is_gain_only
+from phasewright._methods.iir.aim import Aim, with_roots
+from phasewright._methods.iir.candidate import has_free_phase
+from phasewright._methods.iir.classical import elliptic, gain_curve
 from phasewright._methods.iir.residuals import Problem
 from phasewright._methods.iir.terms import Measure
 from phasewright._methods.poles.residuals import Point
@@ -18,6 +20,7 @@ from phasewright._spec import Goal
 
 _SCAN = 16  # Delays.
 _OFFSETS = 4  # Over half a turn: the numerator's sign gives the other half.
+_NEAR = 1.5  # Of the tolerances.
 _LOOSE = 0.03  # A linear fit holds the gain as tightly as the phase, so some starts must ask less of that.
 
 
@@ -46,6 +49,16 @@ def starts(goal: Goal, problem: Problem, delay: float | None) -> Iterator[Point]
         yield aim.with_poles(poles, 2) if count % 3 == 2 else aim.with_numerator(poles)
 
 
+def classical_start(goal: Goal, problem: Problem, delay: float | None) -> Point | None:
+    """Return the textbook design of the gain. Where more than the gain counts, it must come near to meeting that."""
+    if not any(band.low < band.high and "gain_tolerance" in band.stated for band in goal.pass_bands):
+        return None
+    if not (roots := elliptic(problem.table) or gain_curve(problem.table)):
+        return None
+    point = with_roots(problem, *roots, delay)
+    return point if has_free_phase(goal) or problem.at(point).merit < math.log(_NEAR) else None
+
+
 def likely_delays(goal: Goal, order: int, zeros: int) -> Reals:
     """From no delay in the filter, to as much as its poles and zeros can give across the pass bands."""
     bands = goal.typical.pass_bands
@@ -58,7 +71,7 @@ def likely_delays(goal: Goal, order: int, zeros: int) -> Reals:
 def _aims(goal: Goal, problem: Problem, delay: float | None) -> list[Aim]:
     """One for each likely value of what the spec leaves free: the delay, and the phase."""
     table = problem.table
-    if goal.pass_bands and is_gain_only(goal):
+    if goal.pass_bands and has_free_phase(goal):
         return [
             Aim(problem, 0.0 if delay is None else delay, _minimum_phase(problem, depth), follows=True)
             for depth in (1, 0.1)
@@ -93,8 +106,7 @@ def _minimum_phase(problem: Problem, depth: float) -> Reals:
     level = np.interp(
         np.log(grid), np.log(np.tan(w / 2).clip(1e-9, 1e9)), np.log(gain / np.abs(table.plant[rows]))[first]
     )
-    turns = np.interp(table.w, 2 * np.arctan(grid), minimum_angle(grid, np.exp(level))) + np.angle(table.plant)
-    return turns * (table.measure != Measure.SAMPLE)
+    return np.interp(table.w, 2 * np.arctan(grid), minimum_angle(grid, np.exp(level))) + np.angle(table.plant)
 
 
 def spread_poles(goal: Goal, order: int, used: int, damping: float, by_octaves: bool = False) -> Complexes:

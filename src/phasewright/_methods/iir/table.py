@@ -13,6 +13,8 @@ from phasewright._spec import Goal
 
 _DENSE, _COARSE = 100, 24  # Points to a ripple. A peak needs more of them than an integral.
 _ASIDE = 1e-6  # Of its weight: a band that is set aside still keeps a fit from running wild.
+_BETWEEN_POINTS = 1 / 16  # Measured points fix a resonance that is narrower than their spacing, down to this share.
+_PIN_WEIGHT = 1e4  # Closing a pin at the end then costs far less than the gap of a proof. Masks have no proof.
 _DECAYS = 8  # Time constants.
 _LEAST_MEMORY, _MOST_MEMORY = 1 << 10, 1 << 16  # Samples. The time of a step grows with it.
 
@@ -45,6 +47,9 @@ class Table(shared.Table):
         self.side, self.sample, self._share = column("side"), column("sample"), column("share")
         self.weight, self.lower_weight = column("weight"), column("lower_weight")
         self.is_hard, self.is_pin, self.floor = column("is_hard"), column("is_pin"), np.zeros(len(self.w))
+        self._point_width = column("point_width")
+        self.least_damping = np.where(self._point_width > 0, _BETWEEN_POINTS, 1.0)
+        self.limits_gain = (self.measure <= Measure.GAIN) & ~self.is_cap & ~self.is_pin & (self.plant != 0)
         is_soft = ~self.is_hard & ~self.is_pin
         if hard_only:
             self.weight, self.lower_weight = (
@@ -59,7 +64,8 @@ class Table(shared.Table):
         is_angle = (self.measure == Measure.PHASE) | (self.measure == Measure.DELAY)
         rate = np.where(self.measure == Measure.DELAY, ripple_rate, 1) / np.where(is_angle, self.wanted, 1)
         strictest = (self.weight * rate)[~self.is_hard & ~self.is_pin].max(initial=0)
-        self.weight[self.is_pin] = shared.PIN_WEIGHT * (strictest or 1)
+        pin_weight = shared.PIN_WEIGHT if goal.masks else _PIN_WEIGHT
+        self.weight[self.is_pin] = self.lower_weight[self.is_pin] = pin_weight * (strictest or 1)
         self._stiffness = self.weight * rate * np.abs(self.plant)
         self._stride = np.array([np.diff(np.unique(term.sample)).min(initial=_MOST_MEMORY) for term in terms])[
             self.term
@@ -74,7 +80,9 @@ class Table(shared.Table):
         if stress_edges:
             return np.where(around > 0, around, 1) / len(self._seen)
         in_time = np.maximum(around / self._stride[rows], 1) * np.pi / self.width
-        return np.where(self.measure[rows] == Measure.SAMPLE, in_time, super().masses(rows, False)) * self._share[rows]
+        at_points = self._point_width[rows] / self.width
+        in_bands = np.where(at_points > 0, at_points, super().masses(rows, False))
+        return np.where(self.measure[rows] == Measure.SAMPLE, in_time, in_bands) * self._share[rows]
 
     def stiffness(self, rows: Indices, level: float) -> Reals:
         """The weights of a linear fit of the filter's own response, where the soft errors are about `level`."""

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
 from phasewright._analysis import scored_kinds
 from phasewright._base.arrays import Complexes, Flags, Indices, Reals
+from phasewright._methods.iir.candidate import is_gain_only
 from phasewright._methods.poles.table import crowded, quartered
 from phasewright._spec import Goal, Kind, Target, Waveform
 
 _SEEN_PER_RIPPLE = 4
 _MAX_LANDMARKS, _SEEN_LANDMARKS = 4_000, 96
+_MAX_POINTS = 20_000  # Of a measurement.
 _FAINT = 1e-9  # Below this share of its peak gain, a plant has no phase to speak of.
 _EVERY_SAMPLE, _SEEN_SAMPLES = 4_000, 160  # After so many, a mask's samples thin out, by as many again.
 _AFTER_FREQUENCIES = 4.0  # A mask's grid starts here, out of any pole's way.
@@ -48,6 +50,7 @@ class Term:
     is_pin: Flags | bool = False
     is_cap: bool = False
     share: float = 1.0  # In a mean over plants.
+    point_width: float = 0.0  # Where the rows are measured points: the part of the band that each stands for.
     side: int = 0  # 1 or -1 where a deviation counts only that way.
     drive: Waveform | None = None  # Of a mask, whose response to this is read at the `sample`s.
     sample: Indices | int = 0
@@ -62,8 +65,13 @@ def band_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
             marks = _folded(target.landmarks[(low < target.landmarks) & (target.landmarks < high)], half_turns)
             ends = sorted(_folded(np.array([low, high]), half_turns))
             w, seen = _grids(ends[0], ends[1], ripples, density, np.sort(marks), goal)
-            for kind in scored_kinds(target):
-                yield _band_term(target, kind, w, seen, half_turns)
+            if target.points is not None:
+                w = np.sort(_folded(target.points[(low <= target.points) & (target.points <= high)], half_turns))
+                w = w[:: 1 + len(w) // _MAX_POINTS]
+            for kind in scored_kinds(target) if w.size else ():
+                term = _band_term(target, kind, w, seen, half_turns)
+                is_level = target.high == 0 and kind == "tolerance" and not target.is_stop and is_gain_only(goal)
+                yield replace(term, measure=Measure.GAIN) if is_level else term  # The polarity is set at the end.
 
 
 def cap_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
@@ -122,11 +130,13 @@ def _grids(low: float, high: float, ripples: int, density: int, marks: Reals, go
     """The dense one, and its points that a step always sees. Beside a narrow band, ripples go by octaves."""
     width = high - low
     widths = [target.high - target.low for target in goal.targets if target.low < target.high]
+    gaps = [end - start for start, end in goal.outside(goal.bands) if {low, high} & {start, end}]
     finest = min(min(widths, default=width) / 30, low / 4 or math.inf, marks[0] - low if marks.size else math.inf)
+    finest = min([finest, *(gap / 2 for gap in gaps)])
 
     def points(per_ripple: int, marks: Reals, most_marks: int, nearest: float) -> Reals:
         parts = [crowded(low, high, per_ripple * ripples + 4), marks[:: 1 + len(marks) // most_marks]]
-        if 0 < (nearest := max(nearest, 1e-6 * width)) < width / 100:
+        if 0 < (nearest := max(nearest, 1e-8 * width)) < width / 100:
             steps = np.geomspace(nearest, width / 8, round(per_ripple * math.log(width / 8 / nearest)))
             parts += [low + steps, high - steps[:: 1 if high < np.pi or width > 30 * low > 0 else 4]]
         return np.unique(np.clip(np.concatenate(parts), low, high))
@@ -158,4 +168,5 @@ def _band_term(target: Target, kind: Kind, w: Reals, seen: Reals, half_turns: in
         is_hard=target.hard and not is_pin,
         is_pin=is_pin,
         share=target.share,
+        point_width=0.0 if target.points is None else (target.high - target.low) / len(w),
     )

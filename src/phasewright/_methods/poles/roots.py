@@ -6,7 +6,7 @@ from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError, shown
 from phasewright._base.units import quantity
 
-_DEFAULT_RADIUS = 1 - 1e-6
+DEFAULT_RADIUS = 1 - 1e-6
 _LEAST_RADIUS = 0.01
 
 
@@ -18,7 +18,7 @@ def read_radius(name: str, value: object) -> float:
 
 def safe_radius(max_radius: float | None) -> float:
     """A little less, since rounding a section's coefficients can move a double pole by the square root of epsilon."""
-    return (max_radius or _DEFAULT_RADIUS) * (1 - 1e-7)
+    return (max_radius or DEFAULT_RADIUS) * (1 - 1e-7)
 
 
 def with_conjugates(upper: Complexes, reals: Reals) -> Complexes:

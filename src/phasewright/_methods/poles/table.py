@@ -27,6 +27,7 @@ class Table:
         self.order, self.width, self._grids = order, width, grids
         self.term = np.repeat(np.arange(len(grids)), [len(w) for w in grids])
         self.w = np.concatenate(grids)
+        self.least_damping = np.ones(len(self.w))  # A pole's distance from the circle, over the rows' spacing there.
         self._key = self.term * _TERM_SPACING + self.w
         starts = np.searchsorted(self.term, np.arange(len(grids)))
         places = (np.minimum(np.searchsorted(w, seen), len(w) - 1) for w, seen in zip(grids, first, strict=True))
@@ -50,7 +51,8 @@ class Table:
         keys = np.abs(np.angle(poles)) + _TERM_SPACING * np.arange(len(self._grids))[:, None]
         above = self._key[:-1].searchsorted(keys)
         gaps = (self._key[above] - self._key[above - 1]) * (self.term[above] == self.term[above - 1])
-        return clipped(poles, 1 - np.where(self._key[above] >= keys, gaps, 0).max(axis=0).clip(0, 0.1))
+        gaps *= (self._key[above] >= keys) * self.least_damping[above]
+        return clipped(poles, 1 - gaps.max(axis=0).clip(0, 0.1))
 
     def nearest(self, rows: Indices, w: Reals) -> Indices:
         """The rows closest to `w`, in the terms of `rows`."""
