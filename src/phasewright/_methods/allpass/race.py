@@ -20,6 +20,7 @@ from phasewright._methods.allpass.starts import (
     idle,
     in_the_image_of,
     plans,
+    reseated,
     spread_poles,
     stretches_of,
 )
@@ -85,6 +86,8 @@ class Race:
         leaders = self._heats(delay, effort, near)
         if effort == GLANCE and self.norm == "peak" and not (self.table.is_hard | self.table.is_pin).any():
             return Outcome(self._filter_at(leaders[0].here.point), "stopped")
+        if delay is None and effort == THOROUGH and self._picks_starts:
+            leaders = self._with_poles_reseated(leaders)
         found = self._final(leaders)
         if effort == THOROUGH and self._picks_starts:
             found = self._no_worse_than_lower(delay, found, near)
@@ -158,6 +161,18 @@ class Race:
         heats: list[Descent] = []
         for one in leading(field, finalists, within=far):
             heats.append(descend(problem, one.here.point, _HEAT_STEPS, effort.tolerance, _WARM, behind(heats, close)))
+        return leading(heats, 2)
+
+    def _with_poles_reseated(self, heats: list[Descent]) -> list[Descent]:
+        """Poles that do little in the gaps may do more in a band, at a longer delay than any descent would reach."""
+        least = math.inf
+        while (best := leading(heats, 1)[0].here).merit < least - math.log(_AS_WELL) and not best.is_at_round_off:
+            least, guide = best.merit, replace(best.problem, norm="guide")
+            for start in reseated(best.point, self.stretches, self.radius):
+                guided = descend(guide, start, *_OPENING, _WARM).here.point
+                heats = [*heats, descend(best.problem, guided, _HEAT_STEPS, THOROUGH.tolerance, _WARM, least)]
+                if heats[-1].here.merit < least - math.log(_AS_WELL):
+                    break
         return leading(heats, 2)
 
     def _final(self, leaders: list[Descent]) -> Outcome[AllPass]:

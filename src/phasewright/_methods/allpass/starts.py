@@ -7,13 +7,14 @@ import numpy as np
 
 from phasewright._base.arrays import Complexes, Flags, Reals
 from phasewright._methods.allpass.lags import BandLag
-from phasewright._methods.allpass.poles import lag
+from phasewright._methods.allpass.poles import group_delay, lag
 from phasewright._methods.poles.residuals import Point
 from phasewright._methods.poles.roots import clipped, with_conjugates
 
 _SPARE_SHARES = (0.0, 0.06, 0.12, 0.2, 0.3, 0.42, 0.56, 0.75)  # Of the total lag, for the gaps between the bands.
 _PANELS = 256
 _IDLE = 1e-3
+_LITTLE_BEND = 0.1  # Radians: the spread of a pole's delay over the bands, times their width.
 _OVERLAP = 0.4  # A pole's distance from the circle, in units of the distance to its neighbours.
 
 
@@ -139,6 +140,35 @@ def idle(poles: Complexes, stretches: list[Stretch]) -> Flags:
     angles = np.abs(np.angle(poles))
     away = np.min([np.abs(angles - np.clip(angles, *one.w[[0, -1]])) for one in stretches], axis=0)
     return 1 - np.abs(poles) < _IDLE * away
+
+
+def reseated(point: Point, stretches: list[Stretch], radius: float) -> Iterator[Point]:
+    """Yield starts with a free delay, in which the least useful poles in the gaps join those of the widest band.
+
+    The other poles in the gaps stay, since a sharp one next to an edge is hard to find again.
+    """
+    poles, widest = point.poles, max(stretches, key=lambda one: np.ptp(one.w))
+    angles, w = np.abs(np.angle(poles)), np.concatenate([one.w for one in stretches])
+    is_inside = [(one.w[0] <= angles) & (angles <= one.w[-1]) for one in (widest, *stretches)]
+    bends = np.array([np.ptp(group_delay(pole, w)) * np.ptp(w) for pole in poles[:, None]])
+    spare = np.flatnonzero(~np.any(is_inside, axis=0) & (poles.imag >= 0))
+    spare = spare[np.argsort(bends[spare])]
+    reals, pairs = spare[poles[spare].imag == 0], spare[poles[spare].imag > 0]
+    # A band at DC or fs/2 has one row of poles with its mirror image, so it can take a single pole.
+    side = 1 if widest.w[0] == 0 else -1 if widest.w[-1] == np.pi else 0
+    is_in_row = is_inside[0] & (poles != 0)
+    row = np.log(side * poles[is_in_row] if side else poles[is_in_row & (poles.imag > 0)])
+    row = row[np.argsort(row.imag)]
+    for moved, needed in ((reals[: abs(side)], 1), (reals[:2], 2), (pairs[:1], 1)):
+        if len(moved) < needed or bends[moved[0]] > _LITTLE_BEND or len(row) < 2:
+            continue
+        is_moved = np.isin(np.arange(len(poles)), moved) | np.isin(poles, poles[moved][poles[moved].imag > 0].conj())
+        count = len(row) + is_moved.sum() // (1 if side else 2)
+        logs = np.interp(np.linspace(0, len(row) - 1, count), np.arange(len(row)), row)
+        new = np.exp(logs.real * len(row) / count + 1j * logs.imag) * (side or 1)
+        upper, middle = (new[(count + 1) // 2 :], new[count // 2 : (count + 1) // 2]) if side else (new, new[:0])
+        new = clipped(np.append(poles[~is_moved & ~is_in_row], with_conjugates(upper, middle.real)), radius)
+        yield Point(new, point.delay + fitting_delay(new, stretches) - fitting_delay(poles, stretches))
 
 
 def fitting_delay(poles: Complexes, stretches: list[Stretch]) -> float:
