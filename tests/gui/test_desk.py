@@ -8,9 +8,11 @@ from phasewright._bank import json_of
 from phasewright._gui import desk as desk_module
 from phasewright._gui.desk import Desk
 from phasewright._gui.editing import edited
+from phasewright._gui.form import form_of
 from phasewright._gui.kinds import KINDS, designed
 from phasewright._gui.starts import EXAMPLES, examples, from_saved
 
+FLAGS = ("true", "false")
 LOWPASS = examples()["lowpass"]
 
 
@@ -29,6 +31,17 @@ def test_every_kind_can_be_chosen_and_is_drawn(kind):
     assert tomllib.loads(text)["filter"]["type"] == kind
     found = answer(desk, "design", text)
     assert found.get("panels"), found
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_field_offers_the_words_of_its_key_and_no_others(kind):
+    form = form_of({"filter": {"type": kind}, "mask": [{}]})
+    fields = [*form["fields"], *(field for table in form["tables"] for row in table["rows"] for field in row)]
+    for field in fields:
+        assert field["default"] in field["words"] or not field["default"].isalpha() or field["default"] in FLAGS
+    words = {field["label"]: field["words"] for field in fields}
+    if kind == "fir":
+        assert (words["numtaps"], words["pass angles"], "lang" in words["method"]) == (["auto"], [], True)
 
 
 def test_edits_keep_the_comments_and_need_no_quotes():

@@ -1,6 +1,7 @@
 """Pole-zero design: `iir` checks the request, runs a race or a search over races, and explains the result."""
 
 import functools
+from typing import Literal
 
 from phasewright._base.threads import one_blas_pool
 from phasewright._base.units import choice, count_or_auto, whole_number
@@ -19,12 +20,12 @@ _NORMS: dict[str, Norm] = {"minimax": "peak", "least-squares": "squares"}
 
 
 def iir(
-    order: int | str,
+    order: Literal["auto"] | int | str,
     spec: SpecLike,
     *,
     zeros: int | None = None,
     max_radius: float | None = None,
-    method: str = "minimax",
+    method: Literal["minimax", "least-squares"] | str = "minimax",
 ) -> Design:
     """Design a stable filter with poles and zeros, to a spec of gain, phase and delay.
 
