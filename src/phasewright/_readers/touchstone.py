@@ -20,7 +20,7 @@ _NOISE_ROW = 5  # Numbers.
 def is_touchstone(lines: list[str], suffix: str) -> bool:
     is_named = bool(_SUFFIX.fullmatch(suffix))
     head = list(itertools.islice(filter(None, (_plain(line).strip(" \t,") for line in lines)), 30))
-    for text in head:
+    for text in (text for text in head if text[0] in "#["):
         words = text.removeprefix("#").replace(",", " ").split()
         known = [re.fullmatch(_OPTION, word) for word in words]
         # "# Hz dB" may head a table, so without the suffix it takes a word that only Touchstone uses.
@@ -40,10 +40,11 @@ def read_touchstone(lines: list[str], suffix: str, options: ReadOptions) -> Read
     title, text = (text[: start.start()], text[start.start() :]) if start else ("", text)
     if row := re.search(rf"(?m)^[ \t]*(?:{_NUMBER}[ \t]*)++$", title):
         remarks.append(Doubt(f"The row {shown(row[0])} stands above the option line, and was left out."))
-    option_line = _option_line(re.findall("#(.*)", text), "[" in text, remarks)
-    modes = re.search(r"\[mixed-mode order\]([^[#]*)", text)
-    for unwanted in ("#.*", r"\[version\].*", r"\[mixed-mode order\][^[]*", r"(?s)\[begin info.*end information\]"):
-        text = re.sub(unwanted, "", text)
+    pieces = re.split("#(.*)", text)
+    option_line, text, modes = _option_line(pieces[1::2], "[" in text, remarks), "".join(pieces[::2]), None
+    if "[" in text:
+        modes = re.search(r"\[mixed-mode order\]([^[]*)", text)
+        text = re.sub(r"\[(?:version\].*|mixed-mode order\][^[]*|begin info(?s:.*)end information\])", "", text)
     tail = text[-2000:]
     has_decimal_commas = tail.count(".") < tail.count("\n") / 2 and re.search(r"\d[ \t]+[-+]?\d", tail)
     text = text.replace(",", "." if has_decimal_commas else " ")
@@ -117,11 +118,11 @@ def _with_checked_keywords(text: str) -> str:
 def _parsed(text: str, lines: list[str]) -> Any:
     from skrf.io import Touchstone  # Never `Network`, which unpickles the files that it is given.
 
-    stream = io.StringIO(f"[version] 2.0\n{text}")
-    stream.name = "network.ts"
+    content = io.BytesIO(f"[version] 2.0\n{text}".encode())  # A StringIO would take four times the memory.
+    content.name = "network.ts"
     damaged = "its numbers do not make whole frequencies. The file is cut short or damaged: export it again."
     try:
-        network = Touchstone(stream)
+        network = Touchstone(io.TextIOWrapper(content, "utf-8", newline="\n"))
     except (ValueError, IndexError, TypeError) as error:
         if word := re.search("could not convert string to float: '(.*)'", str(error)):
             places = (f"line {number}: " for number, line in enumerate(lines, 1) if word[1] in _plain(line).split())
