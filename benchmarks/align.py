@@ -1,4 +1,4 @@
-"""Time and peak memory of the whole `phasewright align` command: nine simulated seats of two channels.
+"""Time and peak memory of the whole `phasewright align` command: a pair at one and at nine seats, and a system.
 
 Run `python benchmarks/align.py`, on Linux. The goal is under 1 GB at 65,536 taps.
 """
@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import soundfile
+from scipy import signal
 
 SOFA = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "sofa.py"))
 SEATS = 9
@@ -32,20 +33,39 @@ def write_seats(folder: Path) -> list[str]:
     return channels
 
 
+def write_system(folder: Path) -> list[str]:
+    """A stereo three-way and a subwoofer, as the first seat of each side hears them. Gives the command's channels."""
+    ways = {"woofer": (40, 900), "mid": (150, 6000), "tweeter": (1200, 22000)}
+    drivers = {f"{side}.{way}": (side, edges) for side in ("left", "right") for way, edges in ways.items()}
+    for name, (side, edges) in (drivers | {"sub": ("left", (18, 250))}).items():
+        impulse, fs = soundfile.read(folder / f"{side}-0.wav")
+        own = signal.sosfilt(signal.butter(2, edges, "bandpass", fs=fs, output="sos"), impulse)
+        soundfile.write(folder / f"{name}.wav", own, fs, "FLOAT")
+    return [f"{name}={folder / name}.wav" for name in (*drivers, "sub")]
+
+
 def main() -> None:
-    print(f"{'taps':>7} {'correct':>8} {'clock s':>8} {'CPU s':>7} {'peak MB':>8}")
+    print(f"{'job':>12} {'options':>32} {'clock s':>8} {'CPU s a channel':>16} {'peak MB':>8}")
     with tempfile.TemporaryDirectory() as scratch:
-        channels = write_seats(Path(scratch))
-        for numtaps, correct in ((16384, "gain"), (65536, "gain"), (65536, "both")):
-            flags = f"--band 40:18000 --numtaps {numtaps} --correct {correct} -o".split()
-            command = [sys.executable, "-m", "phasewright", "align", *channels, *flags, str(Path(scratch, "out.wav"))]
+        seats, system = write_seats(Path(scratch)), write_system(Path(scratch))
+        pair, routing = [one.split(",")[0] for one in seats], "--crossovers 350,2500 --subwoofers sub"
+        for job, channels, options in (
+            ("nine seats", seats, "--numtaps 16384 --correct gain"),
+            ("nine seats", seats, "--numtaps 65536 --correct gain"),
+            ("nine seats", seats, "--numtaps 65536 --correct both"),
+            ("stereo pair", pair, "--numtaps 16384"),
+            ("system", system, "--numtaps 16384"),
+            ("system", system, "--biquads 8"),
+        ):
+            flags = f"--band 40:18000 {options} {routing if job == 'system' else ''} -o".split()
+            command = [sys.executable, "-m", "phasewright", "align", *channels, *flags, str(Path(scratch, "out.json"))]
             start = time.perf_counter()
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+            with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
                 _, status, used = os.wait4(child.pid, 0)
             if status:
-                sys.exit(f"align failed at {numtaps} taps.")
-            clock, cpu = time.perf_counter() - start, used.ru_utime + used.ru_stime
-            print(f"{numtaps:7,} {correct:>8} {clock:8.1f} {cpu:7.1f} {used.ru_maxrss / 1024:8.0f}")
+                sys.exit(f"align failed for the {job} with {options}.")
+            clock, cpu = time.perf_counter() - start, (used.ru_utime + used.ru_stime) / len(channels)
+            print(f"{job:>12} {options:>32} {clock:8.1f} {cpu:16.2f} {used.ru_maxrss / 1024:8.0f}", flush=True)
 
 
 if __name__ == "__main__":

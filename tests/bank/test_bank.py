@@ -32,21 +32,38 @@ def bank(kind):
         return pw.align(
             {"low": flat, "high": -1 * flat}, (500, 20000), crossovers=5000, fs=FS, numtaps=64, correct="gain"
         )
+    if kind in SYSTEMS:
+        f = np.linspace(0, FS / 2, 200)
+        ways = {name: pw.Response(f, np.exp(-1j * f / 3000 * k) * (-1) ** k) for k, name in enumerate(ROUTING)}
+        size = {"biquads": 1} if kind == "biquads" else {"numtaps": 128, "correct": "gain"}
+        return pw.align(ways, (500, 20000), subwoofers="sub", subwoofer_crossover=3000, fs=FS, **size)
     short = pw.analyze(example("real").b[:20], example("real").spec)
     return pw.Bank({"left": example("real"), "right": short if kind == "taps" else example("sections")})
 
 
 def expected(kind, x):
     """For a stereo signal, with time down the rows."""
+    if kind in SYSTEMS:
+        delays = {
+            name: round(one["delay"]) * (kind == "biquads") for name, one in bank(kind).details["channels"].items()
+        }
+        outputs = (np.r_[np.zeros(delays[name]), by_scipy(bank(kind)[name], x @ mix)] for name, mix in ROUTING.items())
+        return np.column_stack([output[: len(x)] for output in outputs])
     if kind in ("pair", "ways"):
         return np.column_stack([by_scipy(design, side) for side in x.T for design in bank(kind).values()])
     return np.column_stack([by_scipy(design, side) for design, side in zip(bank(kind).values(), x.T, strict=True)])
 
 
-KINDS = ["taps", "mixed", "pair", "ways"]
+def headroom(kind):
+    return 10 ** (-bank(kind).details.get("headroom_db", 0) / 20)
+
+
+ROUTING, SYSTEMS = {"left": (1, 0), "right": (0, 1), "sub": (1, 1)}, ["system", "biquads"]
+KINDS = ["taps", "mixed", "pair", "ways", *SYSTEMS]
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:the sections hold no delay")
 def test_one_channel_can_be_taken_out(kind):
     bank(kind).save("bank.json")
     assert main(["export", "bank.json", "--channel", last := list(bank(kind))[-1], "-o", "one.json"]) == 0
@@ -62,7 +79,7 @@ def test_apply(kind):
     x = noise(500, 2)
     y = bank(kind).apply(x, axis=0)
     assert (y.transpose(1, 2, 0).reshape(500, 4) if y.ndim == 3 else y) == pytest.approx(expected(kind, x))
-    assert bank(kind).apply(x[:, 0]) == pytest.approx(expected(kind, x[:, [0, 0]])[:, :2].T)
+    assert bank(kind).apply(x[:, 0]) == pytest.approx(expected(kind, x[:, [0, 0]])[:, : len(bank(kind))].T)
     bank(kind).save("bank.json")
     soundfile.write("in.wav", x, FS, "DOUBLE")
     np.save("in.npy", x)
@@ -75,7 +92,7 @@ def test_apply(kind):
         np.testing.assert_allclose(turn(np.load("out.npy")), expected(kind, x), atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", ["mixed", "ways"])
+@pytest.mark.parametrize("kind", ["mixed", "ways", *SYSTEMS])
 def test_ffmpeg_runs_the_wav(kind):
     bank(kind).save("taps.wav")
     x = noise(3000, 2).astype(np.float32)
@@ -87,8 +104,10 @@ def test_ffmpeg_runs_the_wav(kind):
             run_program("ffmpeg", "-version", cwd=".").split()[2].lstrip("n") < "6"
         )
     files = ["-i", "in.wav", "-i", "taps.wav", "-c:a", "pcm_f32le"]
-    run_program("ffmpeg", *files, "-lavfi", f"afir={unscaled}", "out.wav", cwd=".")
-    wanted = [by_scipy(design, side) for design, side in zip(bank(kind).values(), x.T, strict=True)]
+    mixer = "[0]pan=2.1|c0=c0|c1=c1|c2=c0+c1[x];[1]pan=2.1|c0=c0|c1=c1|c2=c2[h];[x][h]" if kind in SYSTEMS else ""
+    run_program("ffmpeg", *files, "-lavfi", f"{mixer}afir={unscaled}", "out.wav", cwd=".")
+    sides = zip(bank(kind).values(), x.T, strict=False)
+    wanted = bank(kind).apply(x.T) if kind in SYSTEMS else [by_scipy(design, side) for design, side in sides]
     assert pytest.approx(np.array(wanted), abs=1e-6) == soundfile.read("out.wav")[0].T
 
 
@@ -100,14 +119,16 @@ def test_camilladsp(kind):
         if step["type"] == "Mixer":
             mixer = config["mixers"][step["name"]]
             assert mixer["channels"] == {"in": len(y), "out": len(mixer["mapping"])}
-            y = [y[one["sources"][0]["channel"]] for one in sorted(mixer["mapping"], key=lambda one: one["dest"])]
+            mapping = sorted(mixer["mapping"], key=lambda one: one["dest"])
+            y = [sum(y[source["channel"]] for source in one["sources"]) for one in mapping]
         for channel in step.get("channels", ()):
             for name in step["names"]:
                 p = config["filters"][name]["parameters"]
                 p = {"values": [10 ** (p["gain"] / 20)]} if "gain" in p else p
+                p = {"values": np.eye(p["delay"] + 1)[-1]} if p.get("unit") == "samples" else p
                 ratio = (p["values"], 1) if "values" in p else ([p["b0"], p["b1"], p["b2"]], [1, p["a1"], p["a2"]])
                 y[channel] = signal.lfilter(*ratio, y[channel])
-    assert np.transpose(y) == pytest.approx(expected(kind, noise(200, 2)))
+    assert np.transpose(y) == pytest.approx(headroom(kind) * expected(kind, noise(200, 2)))
 
 
 def run_apo(path, x, rate=FS):
@@ -129,6 +150,8 @@ def run_apo(path, x, rate=FS):
                 y[channel] = signal.lfilter(taps[place % len(taps)], 1, y[channel])
             elif command == "Filter":
                 y[channel] = signal.sosfilt(np.array([rest.split()[-6:]], float), y[channel])
+            elif command == "Delay":
+                y[channel] = signal.lfilter(np.eye(int(rest.removesuffix(" samples")) + 1)[-1], 1, y[channel])
             elif command == "Preamp":
                 y[channel] = y[channel] * 10 ** (float(rest.split()[0]) / 20)
     return np.transpose(list(y.values())[:4])
@@ -137,7 +160,7 @@ def run_apo(path, x, rate=FS):
 @pytest.mark.parametrize("kind", KINDS)
 def test_equalizer_apo(kind):
     bank(kind).save("all.txt", "apo")
-    wanted = expected(kind, noise(200, 2))
+    wanted = headroom(kind) * expected(kind, noise(200, 2))
     assert run_apo("all.txt", noise(200, 2))[:, : wanted.shape[1]] == pytest.approx(wanted, abs=1e-7)
 
 
@@ -182,6 +205,33 @@ int main(void) { RUN(f_first_sos, F_FIRST_NUM_SECTIONS) RUN(f_second_sos, F_SECO
     run_program("gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "main.c", "-o", "main", cwd=".")
     y = np.array(run_program(str(Path("main").resolve()), cwd=".").split(), float).reshape(2, 32)
     assert y == pytest.approx(np.array([by_scipy(half, np.eye(32)[0]) for half in pair.values()]), abs=1e-14)
+
+
+def test_a_delay_beside_the_sections_is_never_lost(capsys):
+    system = bank("biquads")
+    delay = system.details["channels"]["left"]["delay"]
+    system.save("f.h"), system.save("f.mat"), system.save("f.json")
+    assert f"#define F_LEFT_DELAY {delay:.0f} " in Path("f.h").read_text()
+    assert "#define F_SUB_INPUTS 0x3" in Path("f.h").read_text()
+    assert io.loadmat("f.mat", simplify_cells=True)["left"]["delay"] == delay > 0
+    with pytest.raises(pw.FileError, match="cannot hold the channels' delays"):
+        system.save("f.csv")
+    assert main(["export", "f.json", "--channel", "left", "-o", "left.txt", "--format", "apo"]) == 0
+    assert "Set that of left in the device" in capsys.readouterr().err
+    stream, x = system.stream(), noise(2, 300)
+    assert np.hstack([stream(block) for block in np.split(x, [1, 3, 100], axis=1)]) == pytest.approx(system.apply(x))
+
+
+@pytest.mark.parametrize("kind", SYSTEMS)
+def test_channels_that_are_exported_apart_keep_their_balance(kind):
+    cuts = set()
+    for design in bank(kind).values():
+        design.save("one.txt", "apo")
+        preamp = float(re.match(r"Preamp: (\S+)", text := Path("one.txt").read_text())[1])
+        cuts.add(round(preamp - design.details.get("gain_db", 0), 6))
+        assert ("Coefficients -1.0 0.0 1.0 0.0" in text) == (design.details.get("polarity") == -1)
+    assert cuts == {-bank(kind).details["headroom_db"]}
+    assert bank(kind).details["headroom_db"] > 3  # The subwoofer adds up both inputs.
 
 
 def test_tables():

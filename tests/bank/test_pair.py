@@ -123,6 +123,6 @@ def test_a_spec_file_alone_and_in_a_batch(tmp_path, monkeypatch):
     assert main(["design", "a.toml", "-o", "all/", "--bits", "12", "--fraction-bits", "shared", "--jobs", "1"]) == 0
     assert pw.load("all/a.json") == pw.load("one.json")
     saved = json.loads((tmp_path / "one.json").read_text())
-    assert (saved["format"], saved["delay"], list(saved["channels"])) == (2, 0, ["first", "second"])
+    assert (saved["format"], saved["delay"], list(saved["channels"])) == (3, 0, ["first", "second"])
     assert len(pw.load("one.json").plot(pytest.importorskip("matplotlib.figure").Figure()).axes) >= 6
     assert "half of a pair" in str(pw.load("one.json")["first"])

@@ -294,7 +294,7 @@ def test_the_command_saves_what_loads_and_exports(examples, tmp_path, capsys):
     saved, flags = tmp_path / "eq.json", ["--band", "100:16000", "--fs", "48000", "--biquads", "3", "--max-q", "2"]
     assert main(["equalize", str(examples / "loudspeaker.frd"), *flags, "-o", str(saved)]) == 0
     design = pw.load(saved)
-    assert json.loads(saved.read_text())["format"] == 2
+    assert json.loads(saved.read_text())["format"] == 3
     assert design == pw.equalize(examples / "loudspeaker.frd", (100, 16000), fs=FS, biquads=3, max_q=2)
     shape, f, q, db = rows_of(design)[0]
     assert re.search(rf"1 +{shape} +{f:g} Hz +{q:.2f} +\+?{db} dB", capsys.readouterr().out)

@@ -21,7 +21,7 @@ def assert_holds_all_of(again, stored):
     """The newest format holds the same, but that a warning is marked in its sentence."""
     parts = stored.get("note_parts") or [[False]] * len(stored["notes"])
     notes = ["Warning: " * part[-1] + note for note, part in zip(stored["notes"], parts, strict=True)]
-    assert (again["format"], again["notes"]) == (2, notes)
+    assert (again["format"], again["notes"]) == (3, notes)
     for key in stored.keys() - {"format", "notes", "note_parts", "channels"}:
         assert again[key] == stored[key], key
     for name, channel in stored.get("channels", {}).items():

@@ -76,7 +76,7 @@ def path(tmp_path_factory):
 def test_a_design_comes_back_equal_from_a_file_and_from_a_pickle(path, kind):
     design = made(kind)
     design.save(path)
-    assert json.loads(path.read_text(), parse_constant=refuse)["format"] == 2
+    assert json.loads(path.read_text(), parse_constant=refuse)["format"] == 3
     f = np.linspace(0, design.fs, 9)
     for copy in (pw.load(path), pickle.loads(pickle.dumps(design))):
         assert copy == design
@@ -107,7 +107,7 @@ def edited(kind, keys, value):
 @pytest.mark.parametrize(
     ("kind", "key", "value", "words"),
     [
-        ("fir", "format", 3, "Upgrade phasewright"),
+        ("fir", "format", 4, "Upgrade phasewright"),
         ("fir", "format", True, "format = True"),
         ("fir", "format", GONE, "not a saved design"),
         ("fir", "error", GONE, "error is missing"),

@@ -1,41 +1,62 @@
 """Equalisers that must work together: each channel is equalised apart, and then all are matched."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from phasewright._align.biquads import matched_in_biquads
 from phasewright._align.channel import read_channels
 from phasewright._align.crossover import Crossover
 from phasewright._align.drivers import check_overlap
 from phasewright._align.equalizing import equalized
-from phasewright._align.matching import matched
+from phasewright._align.matching import matched_in_taps
 from phasewright._align.request import AlignRequest
 from phasewright._align.result import bank_record
+from phasewright._align.timing import on_one_clock
 from phasewright._bank import Bank, bank_of
 from phasewright._base.threads import one_blas_pool
 from phasewright._record import check_names
 
 
 def align(
-    channels: Mapping[str, Any], band: Any, *, crossovers: Any = None, slope: int | str | None = None, **options: Any
+    channels: Mapping[str, Any],
+    band: Any,
+    *,
+    crossovers: float | str | Sequence[float | str] | None = None,
+    slope: int | str | None = None,
+    subwoofers: str | Sequence[str] | None = None,
+    subwoofer_crossover: float | str | None = None,
+    together: Any = None,
+    delays: str | Sequence[float | str] | Mapping[str, float | str] = "auto",
+    **options: Any,
 ) -> Bank:
-    """Design FIR equalisers for loudspeakers that play together, or for the drivers of one.
+    """Design the equalisers and crossovers of loudspeakers that play together, as FIR filters or as biquads.
 
-    Without `crossovers` the channels are peers, and end with one target, level, arrival time and polarity. With them
-    they are ways: each ends as its part of a Linkwitz-Riley crossover, in phase with its neighbours.
+    Loudspeakers are peers, and end with one target, level, arrival time and polarity. Each of their ways ends as its
+    part of a Linkwitz-Riley crossover, in phase with its neighbours.
 
     Parameters
     ----------
     channels
         A dict from names to measurements, each as `equalize` takes them: one, or a list with one for each seat.
-        All must be timed by one clock. Peers arrive together at the first seat. Ways go from low to high.
+        A name such as "left.woofer" is a way of a loudspeaker, and ways go from low to high. Names with no dot are
+        loudspeakers, or with `crossovers` the ways of one. Loudspeakers arrive together at the first seat.
     band
         The low and high edge of the range that the whole system is corrected in.
     crossovers
-        A frequency between each two ways.
+        A frequency between each two ways of a loudspeaker.
     slope
         Of the crossovers, in dB an octave: 12, 24, 36 and so on to 96. 24 if left out.
+    subwoofers
+        The names of the channels that play the bass of all the loudspeakers.
+    subwoofer_crossover
+        Where the loudspeakers hand over to those. 80 Hz if left out.
+    together
+        For measurements with no common clock: one of neighbouring ways that play at once, or a list with one for each
+        crossover. With several loudspeakers, a dict whose keys are loudspeakers, or channels as in "sub+left.woofer".
+    delays
+        "auto" finds them, "keep" adds none, or give a time for each channel, as a list or a dict.
     **options
-        Those of `equalize`, for every channel. `numtaps` is needed.
+        Those of `equalize`, for every channel. `numtaps` or `biquads` is needed.
 
     Examples
     --------
@@ -49,11 +70,18 @@ def align(
     (-6, -1)
     """
     check_names(channels, "measurements")
-    request = AlignRequest.read(list(channels), band, crossovers, slope, options)
+    own = {
+        "crossovers": crossovers,
+        "slope": slope,
+        "together": together,
+        "delays": "auto" if delays is None else delays,
+    }
+    own |= {"subwoofers": subwoofers, "subwoofer_crossover": subwoofer_crossover}
+    request = AlignRequest.read(list(channels), band, own | options)
     with one_blas_pool():
-        system = read_channels(channels, request)
-        crossover = Crossover(request.crossovers, request.slope, system.bins)
-        if request.crossovers:
-            check_overlap(system)
-        corrections = equalized(system, crossover, request)
-        return bank_of(bank_record(system, crossover, matched(system, crossover, corrections, request), request))
+        system = on_one_clock(read_channels(channels, request), request)
+        check_overlap(system)
+        crossover = Crossover(request.layout, request.slope, system.bins)
+        matched = matched_in_biquads if request.options.is_parametric else matched_in_taps
+        matches = matched(system, crossover, equalized(system, crossover, request), request)
+        return bank_of(bank_record(system, crossover, matches, request))

@@ -6,24 +6,43 @@ from functools import cached_property
 
 import numpy as np
 
+from phasewright._align.layout import Layout
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._equalizer.span import Bins
+from phasewright._record import Biquad, Shape
 
 _DIED_AWAY = 9.0  # Time constants, which is 78 dB.
 
 
 @dataclass(frozen=True, eq=False)
 class Crossover:
-    frequencies: tuple[float, ...]  # With none, every channel has the gain 1.
+    layout: Layout
     slope: int
     bins: Bins
 
-    def gain(self, way: int) -> Reals:
-        gain = np.ones(len(self.bins.f))
-        for index, x in enumerate(self._warped[: way + 1]):
+    def gain(self, channel: int) -> Reals:
+        """Return a channel's share of the sum on the bins. With no crossovers it is 1."""
+        ranges, gain = self.layout.ranges(channel), np.ones(len(self.bins.f))
+        for index, x in enumerate(self._warped[: ranges.stop]):
             power = x ** (self.slope // 6)
-            gain *= (1 if index == way else power) / (1 + power)
+            if index < ranges.start:
+                gain *= power / (1 + power)
+            elif index == ranges.stop - 1:
+                gain /= 1 + power
         return gain
+
+    def sections(self, channel: int) -> list[tuple[Biquad, ...]]:
+        """Return a channel's electrical high-pass and low-pass, each two Butterworth filters in series."""
+        order = self.slope // 12
+        pairs = [round(0.5 / math.sin(math.pi * (k + 0.5) / order), 4) for k in range(order // 2)]
+        qs = sorted(2 * pairs + [0.5] * (order % 2))
+        shapes: tuple[Shape, Shape] = "high-pass", "low-pass"
+        sides = zip(shapes, self.layout.passband(channel), self.layout.crossed(channel), strict=True)
+        return [tuple(Biquad(shape, f, q, 0.0) for q in qs) for shape, f, is_crossed in sides if is_crossed]
+
+    def polarity(self, channel: int) -> int:
+        """Return the sign with which `sections` add in phase. At 12, 36, ... dB an octave it alternates."""
+        return -1 if self.slope // 12 * self.layout.ranges(channel).start % 2 else 1
 
     @cached_property
     def allpass(self) -> Complexes:
@@ -37,13 +56,13 @@ class Crossover:
     @property
     def ringing(self) -> int:
         """In samples: after the pulse, and with linear phase also before it."""
-        if not self.frequencies:
+        if not self.layout.crossovers:
             return 0
-        decay = 2 * math.pi * self.frequencies[0] / self.bins.span.fs * math.sin(math.pi * 6 / self.slope)
+        decay = 2 * math.pi * self.layout.crossovers[0] / self.bins.span.fs * math.sin(math.pi * 6 / self.slope)
         return math.ceil(_DIED_AWAY / decay)
 
     @cached_property
     def _warped(self) -> list[Reals]:
         """The frequency over each crossover's, under the bilinear transform."""
         tangent = np.tan(self.bins.w / 2).clip(max=1e6)
-        return [tangent / math.tan(math.pi * f / self.bins.span.fs) for f in self.frequencies]
+        return [tangent / math.tan(math.pi * f / self.bins.span.fs) for f in self.layout.crossovers]

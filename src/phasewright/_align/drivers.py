@@ -1,7 +1,5 @@
 """What each driver can give: its range, and how it rolls off towards a crossover."""
 
-import itertools
-
 import numpy as np
 
 from phasewright._align.channel import Channel, SoundSystem, octave_points
@@ -17,7 +15,8 @@ _POINTS = 480
 
 def check_overlap(system: SoundSystem) -> None:
     ranges = [(channel, _usable_range(system, channel)) for channel in system.channels]
-    for (lower, below), (upper, above) in itertools.pairwise(ranges):
+    pairs = [(ranges[one], ranges[upper[0]]) for way, upper in system.layout.neighbours for one in way]
+    for (lower, below), (upper, above) in pairs:
         told = f"{lower.name} plays {_text(*below)}, and {upper.name} {_text(*above)}, each to -{_USABLE:g} dB."
         if above[0] < below[0] / 2 and above[1] < below[1] / 2:
             raise SpecError(f"the ways are out of order: {told} List them from low to high.")
@@ -36,9 +35,10 @@ def roll_off(system: SoundSystem, way: int) -> Reals:
     # The highest level from each frequency outwards, so that a dip does not pass for the end of the range.
     below, above = np.maximum.accumulate(level[: middle + 1]), np.maximum.accumulate(level[middle:][::-1])[::-1]
     fall = np.zeros(len(f))
-    if way > 0:
+    is_high_passed, is_low_passed = system.layout.crossed(way)
+    if is_high_passed:
         fall[: middle + 1] = below - min(typical, below[-1])
-    if way < len(system.channels) - 1:
+    if is_low_passed:
         fall[middle:] = above - min(typical, above[0])
     fall = gaussian_filter1d((fall / NEPER).clip(-DEEPEST, 0), len(f) / np.log2(f[-1] / f[0]) / 8, mode="nearest")
     return np.interp(np.log(system.bins.f.clip(f[0])), np.log(f), fall)

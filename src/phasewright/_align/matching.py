@@ -1,4 +1,4 @@
-"""The level, the delay and the polarity that bring equalised channels together, and the ideal filters that result."""
+"""A system in taps: each equaliser times its level, crossover, polarity and delay."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,21 @@ import numpy as np
 
 from phasewright._align.channel import SoundSystem, octave_points
 from phasewright._align.crossover import Crossover
-from phasewright._align.equalizing import Equalized
+from phasewright._align.equalizing import Equalized, own_levels
 from phasewright._align.request import AlignRequest
+from phasewright._align.timing import Timing
+from phasewright._analysis import gain_peaks
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError
-from phasewright._base.units import delay_text
+from phasewright._base.units import decibels, delay_text
 from phasewright._equalizer.options import most_latency
 from phasewright._equalizer.span import NEPER, Bins
+from phasewright._record import Parametric
+from phasewright._spec import Coefficients
+from phasewright._transfer import Cascade
 
-_IN_RANGE = 3.0  # dB under its median. Where a channel's ends stay lower, they do not count for its level.
+_TAPERED = 0.1  # Of the taps on each side of the peak.
+_UNDER_THE_LIMIT = 0.01  # dB, so that rounding the taps does not break max_boost.
 _LEAD = 40  # Samples that a fractional delay needs ahead of it, to be exact up to 0.9 of fs/2.
 _TRIMMED_FROM = 1.0  # dB. A shallower dip in the sum is left alone.
 _FILLS = 2  # Where one way is at its limit, a first round fills only the other's share.
@@ -26,13 +32,15 @@ class Match:
     """The equaliser is multiplied by `shape` and `shift`."""
 
     equalized: Equalized
+    coefficients: Coefficients
     wanted: Complexes  # Level, polarity and crossover.
     shape: Complexes  # The same, after dips in the sum are filled and the limit on boost is kept.
     shift: Complexes  # The delay.
     withheld: Reals  # Nepers by which the limit holds the filter under what is wanted.
-    level: float
+    level_db: float
     polarity: int
     delay: float  # Samples.
+    settings: Parametric | None = None  # Of biquads, whose delay is not in their coefficients.
 
     @property
     def latency(self) -> float:
@@ -46,51 +54,74 @@ class Match:
 @dataclass(frozen=True, eq=False)
 class Matches:
     each: list[Match]
-    numtaps: int
     has_linear_phase: bool  # Of the crossovers.
 
 
-def matched(system: SoundSystem, crossover: Crossover, corrections: list[Equalized], request: AlignRequest) -> Matches:
-    bins, indices, are_ways = system.bins, range(len(corrections)), bool(request.crossovers)
+def matched_in_taps(
+    system: SoundSystem, crossover: Crossover, corrections: list[Equalized], request: AlignRequest
+) -> Matches:
+    bins, indices = system.bins, range(len(corrections))
     is_absolute = "reference" in request.given  # Each channel then matches already.
-    own = np.zeros(len(indices)) if is_absolute else _levels(system, corrections, are_ways)
+    own = np.zeros(len(indices)) if is_absolute else own_levels(system, corrections)
     gains, responses = 10 ** ((own.min() - own) / 20), [one.response for one in corrections]
     wanted = [gains[k] * crossover.gain(k) / corrections[k].roll_off for k in indices]
     rooms = [_room_to_boost(wanted[k] * responses[k], crossover.gain(k), request) for k in indices]
+    latencies = np.array([one.record.latency for one in corrections])
 
-    def settled(fill: Reals | float) -> tuple[list[Complexes], Reals, Reals]:
-        changes = (np.minimum(fill, room) for room in rooms)
-        shapes = [
-            one * np.exp(change + 1j * bins.minimum_phase(change)) for one, change in zip(wanted, changes, strict=True)
-        ]
+    def settled(fills: Reals) -> tuple[list[Complexes], Reals, Reals]:
+        changes = np.minimum(fills, rooms)
+        shapes = [wanted[k] * np.exp(changes[k] + 1j * bins.minimum_phase(changes[k])) for k in indices]
         if is_absolute:
-            return shapes, np.zeros(len(indices)), np.ones(len(indices), int)
-        return shapes, *_timing(system, [shapes[k] * responses[k] for k in indices], are_ways)
+            return shapes, np.zeros(len(indices)), np.ones(len(indices))
+        timing = Timing(system, [shapes[k] * responses[k] for k in indices], latencies, request.delays(bins.span.fs))
+        return shapes, timing.delays, timing.signs
 
-    shapes, delays, signs = settled(0.0)
-    fill: Reals = np.zeros(len(bins.f))
-    for _ in range(_FILLS * are_ways):
+    shapes, delays, signs = settled(fills := np.zeros((len(indices), len(bins.f))))
+    for _ in range(_FILLS if system.layout.crossovers else 0):
         filters = [signs[k] * shapes[k] * responses[k] * np.exp(-1j * delays[k] * bins.w) for k in indices]
         if not (dips := _dips(system, filters, own.min())).any():
             break
-        fill = (fill + dips).clip(max=request.options.max_boost / NEPER)
-        shapes, delays, signs = settled(fill)
+        fills = (fills + dips).clip(max=request.options.max_boost / NEPER)
+        shapes, delays, signs = settled(fills)
 
-    latencies = np.array([one.record.latency for one in corrections])
     room, lead = _room_to_lead(request, latencies + delays, bins.span.fs), _lead(request)
     # In a room the ways cancel each other's ringing at one seat only, so there it must come after the sound.
     is_linear = 0 < crossover.ringing <= room and all(map(_has_linear_phase, corrections))
     delays += min(max(lead * (not is_absolute), crossover.ringing * is_linear), math.floor(room))
     delays = np.where(latencies + delays < lead / 2, np.rint(delays), delays)
-    longest = max(len(np.array(corrections[k].record.values)) + delays[k] for k in indices)
+    longest = max(corrections[k].record.coefficients.system.length + delays[k] for k in indices)
     numtaps = request.options.size or min(math.ceil(longest) + lead + crossover.ringing, bins.size)
     _check_reach(system, latencies + delays, numtaps)
-    each = []
-    for k in indices:
-        turn, shift = signs[k] * (1 if is_linear else crossover.allpass), _delayed(bins, delays[k], lead)
-        settings = float(gains[k]), int(signs[k]), float(delays[k])
-        each.append(Match(corrections[k], turn * wanted[k], turn * shapes[k], shift, (-rooms[k]).clip(0), *settings))
-    return Matches(each, numtaps, is_linear)
+    turns = [signs[k] * (1 if is_linear else crossover.allpass) for k in indices]
+    shifts = [_delayed(bins, delay, lead) for delay in delays]
+    taps = [
+        _tapered(bins.impulse(responses[k] * turns[k] * shapes[k] * shifts[k]).real[:numtaps], latencies[k], delays[k])
+        for k in indices
+    ]
+    peak = max(gain_peaks(Cascade([one]), [(0, np.pi)]).highest for one in taps)
+    scale = min(1, 10 ** ((request.options.max_boost - _UNDER_THE_LIMIT) / 20) / peak)
+    each = [
+        Match(
+            equalized=corrections[k],
+            coefficients=Coefficients.of_taps(scale * taps[k]),
+            wanted=turns[k] * wanted[k],
+            shape=turns[k] * shapes[k],
+            shift=shifts[k],
+            withheld=(-rooms[k]).clip(0),
+            level_db=decibels(gains[k]),
+            polarity=int(signs[k]),
+            delay=float(delays[k]),
+        )
+        for k in indices
+    ]
+    return Matches(each, is_linear)
+
+
+def _tapered(taps: Reals, latency: float, delay: float) -> Reals:
+    """What the equaliser has ahead of its peak is whole, so only the added delay is tapered there."""
+    n, after = np.arange(len(taps)), len(taps) - latency - delay
+    rise, fall = (n + 1) / max(_TAPERED * delay, 1), (len(taps) - n) / max(_TAPERED * after, 1)
+    return taps * np.sin(np.pi / 2 * np.minimum(rise, fall).clip(max=1)) ** 2
 
 
 def _lead(request: AlignRequest) -> int:
@@ -109,19 +140,6 @@ def _has_linear_phase(one: Equalized) -> bool:
     return one.record.request["equalize"]["correct"] == "both" and bool(one.record.display.get("smooth_phase"))
 
 
-def _levels(system: SoundSystem, corrections: list[Equalized], are_ways: bool) -> Reals:
-    """In decibels against the target, after the equalisers. Peers are compared where all of them reach."""
-    curves, ranges = [], []
-    for channel, one in zip(system.channels, corrections, strict=True):
-        f, own = octave_points(*channel.passband), one.response / (one.roll_off * system.target)
-        curves.append(np.mean([system.smoothed(seat * own, f) for seat in channel.seats], axis=0))
-        ranges.append(np.flatnonzero(curves[-1] > np.median(curves[-1]) - _IN_RANGE)[[0, -1]])
-    if are_ways:  # A dip must not raise the rest of a way above its neighbour.
-        return np.median(curves, axis=1)
-    first, last = sorted([max(one[0] for one in ranges), min(one[1] for one in ranges)])
-    return np.mean(np.array(curves)[:, first : last + 1], axis=1)
-
-
 def _room_to_boost(response: Complexes, share: Reals, request: AlignRequest) -> Reals:
     """Under max_boost. Past a crossover that limit falls at half its slope, so the filter protects its driver."""
     ceiling = request.options.max_boost / NEPER + np.log((2 * share).clip(1e-30, 1)) / 2
@@ -129,49 +147,22 @@ def _room_to_boost(response: Complexes, share: Reals, request: AlignRequest) -> 
 
 
 def _dips(system: SoundSystem, filters: list[Complexes], level: float) -> Reals:
-    """Of the sum at the average seat, in nepers. A way with gain to spare can fill them, for itself or a neighbour."""
+    """Return for each channel the dips of its input's sum at the average seat, in nepers.
+
+    A way with gain to spare can fill them, for itself or a neighbour. A subwoofer fills the mean of all the inputs'.
+    """
     from scipy.ndimage import gaussian_filter1d
 
-    f = octave_points(system.bins.span.low, system.bins.span.high, 1000)
-    seats = zip(*(channel.seats for channel in system.channels), strict=False)
-    sums = (np.sum([one * own for one, own in zip(seat, filters, strict=True)], axis=0) for seat in seats)
-    depth = level - np.mean([system.smoothed(total / system.target, f) for total in sums], axis=0)
-    # Blurred by a 24th of an octave, so that no corner rings.
-    depth = gaussian_filter1d((depth - _TRIMMED_FROM).clip(0), len(f) / np.log2(f[-1] / f[0]) / 24, mode="nearest")
-    return np.interp(system.bins.f, f, depth / NEPER) * (1 - 3 * system.bins.distance).clip(0)
-
-
-def _timing(system: SoundSystem, filters: list[Complexes], are_ways: bool) -> tuple[Reals, Reals]:
-    """Each channel's delay, of which the least is 0, and its polarity.
-
-    A way is made to add best to its neighbour over all seats, and a peer to the first peer at the first seat.
-    """
-    bins, channels = system.bins, system.channels
-    weight = np.zeros(len(bins.f))
-    weight[bins.band] = 1 / bins.f[bins.band].clip(bins.f[1]) if are_ways else 1
-    delays, signs = np.zeros(len(channels)), np.ones(len(channels), int)
-    for index in range(1, len(channels)):
-        other, cross = index - 1 if are_ways else 0, np.zeros(len(bins.f), complex)
-        for ours, theirs in zip(channels[index].seats[: None if are_ways else 1], channels[other].seats, strict=False):
-            product = weight * theirs * filters[other] * (ours * filters[index]).conj()
-            cross += product / np.abs(product).sum()
-        lag, sign = _best_lag(bins, cross)
-        delays[index], signs[index] = delays[other] + lag, signs[other] * sign
-    # The fewer octaves are inverted, the likelier it is that those were wired backwards.
-    octaves = [np.ptp(np.log2(octave_points(*channel.passband, 2))) for channel in channels]
-    return delays - delays.min(), signs if signs @ octaves > -1e-9 else -signs
-
-
-def _best_lag(bins: Bins, cross: Complexes) -> tuple[float, int]:
-    """The peak of the correlation whose spectrum is `cross`, and its sign."""
-    from scipy.optimize import minimize_scalar
-
-    correlation = bins.impulse(cross).real
-    peak = int(np.abs(correlation).argmax())
-    sign, whole = int(np.sign(correlation[peak])), (peak + bins.size // 2) % bins.size - bins.size // 2
-    turned = sign * cross * np.exp(1j * bins.w * whole)
-    found = minimize_scalar(lambda lag: -(turned @ np.exp(1j * bins.w * lag)).real, bounds=(-1, 1), method="bounded")
-    return whole + round(float(found.x), 3), sign
+    bins, inputs = system.bins, [[index for way in ways for index in way] for ways in system.layout.ways.values()]
+    f, dips = octave_points(bins.span.low, bins.span.high, 1000), np.zeros((len(filters), len(bins.f)))
+    for own in (own for own in inputs if system.share_a_clock(*own)):
+        sums = (sum(system.channels[k].seats[seat] * filters[k] for k in own) for seat in range(system.timed_seats))
+        depth = level - np.mean([system.smoothed(total / system.target, f) for total in sums], axis=0)
+        # Blurred by a 24th of an octave, so that no corner rings.
+        depth = gaussian_filter1d((depth - _TRIMMED_FROM).clip(0), len(f) / np.log2(f[-1] / f[0]) / 24, mode="nearest")
+        dips[own] += np.interp(bins.f, f, depth / NEPER) * (1 - 3 * bins.distance).clip(0)
+    dips[list(system.layout.subwoofers)] /= len(inputs)
+    return dips
 
 
 def _room_to_lead(request: AlignRequest, latencies: Reals, fs: float) -> float:

@@ -1,7 +1,6 @@
 """The arguments of `align`, checked before any file is read."""
 
 import inspect
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,80 +8,129 @@ from typing import Any, Self
 
 import numpy as np
 
-from phasewright._base.errors import SpecError, check_keys, shown
-from phasewright._base.units import as_quantity, frequency_text, hertz
+from phasewright._align.layout import Layout
+from phasewright._base.errors import SpecError, check_keys, located, shown
+from phasewright._base.units import as_quantity, hertz, is_auto, quantity
 from phasewright._equalizer import equalize
 from phasewright._equalizer.options import Options, read_options
 from phasewright._readers import read_response
 
 _DEFAULTS = {name: one.default for name, one in list(inspect.signature(equalize).parameters.items())[2:]}
 _READING = list(inspect.signature(read_response).parameters)[1:]
+_OWN = "crossovers", "slope", "subwoofers", "subwoofer_crossover", "together", "delays"
 _SLOPES = range(12, 97, 12)
-_TWO_STEPS = "Give numtaps. To use sections too, design those with equalize, and align `response * design`."
+_SUBWOOFER_CROSSOVER = 80.0  # Hz
+_LONGEST_DELAY = 1 << 18  # Samples.
 _UNFIT = {
-    "order": f"an all-pass cannot set a level. {_TWO_STEPS}",
-    "biquads": f"sections cannot hold a delay. {_TWO_STEPS}",
+    "order": "an all-pass cannot set a level. Give numtaps or biquads.",
     "center": "a bank has real taps. For radio channels, give equalize a reference.",
 }
 
 
 @dataclass(frozen=True)
 class AlignRequest:
-    given: dict[str, Any]  # The options of `equalize`, as the user gave them.
+    given: dict[str, Any]  # The arguments that are not None, as the user gave them.
     options: Options
-    crossovers: tuple[float, ...]  # Empty for peers.
+    layout: Layout
     slope: int
 
     @classmethod
-    def read(cls, names: list[str], band: object, crossovers: object, slope: object, given: Mapping[str, Any]) -> Self:
-        check_keys(given, [*_DEFAULTS, "crossovers", "slope"])
-        given = {name: value for name, value in given.items() if value is not None}
+    def read(cls, names: list[str], band: object, arguments: Mapping[str, Any]) -> Self:
+        check_keys(arguments, [*_DEFAULTS, *_OWN])
+        given = {name: value for name, value in arguments.items() if value is not None}
         for name in sorted(given.keys() & _UNFIT):
             raise SpecError(f"{name} = {shown(given[name])}: {_UNFIT[name]}")
-        if "numtaps" not in given:
-            raise SpecError("numtaps is missing. Give the length of each channel's filter, such as 16384 for a room.")
+        if not given.keys() & {"numtaps", "biquads", "frequencies"}:
+            raise SpecError("numtaps is missing. Give each filter's length, such as 16384 for a room, or give biquads.")
         options = read_options(_DEFAULTS | given | {"band": band})
         if options.edges[0] < 0:
             raise SpecError(f"band = {shown(band)}: a bank has real taps. Use edges from 0 up.")
-        if crossovers is None:
-            if slope is not None:
-                raise SpecError(f"slope = {shown(slope)} is for crossovers. Give those, or drop it.")
-            return cls(given, options, (), 0)
-        if "reference" in given:
-            raise SpecError("a reference is for peers: ways match each other. Give it as target, or drop crossovers.")
-        if options.correct in ("phase", "excess-phase"):
+        subwoofers = [str(name).strip() for name in _listed(given.get("subwoofers", []))]
+        crossovers = [hertz("crossovers", one) for one in _listed(given.get("crossovers", []))]
+        if subwoofers:
+            crossovers.insert(0, hertz("subwoofer_crossover", given.get("subwoofer_crossover", _SUBWOOFER_CROSSOVER)))
+        elif "subwoofer_crossover" in given:
+            raise SpecError("subwoofer_crossover is for subwoofers. Name those, or drop it.")
+        layout = Layout.of(names, subwoofers, (options.edges[0], *crossovers, options.edges[1]))
+        if "slope" in given and not crossovers:
+            raise SpecError(f"slope = {shown(given['slope'])} is for crossovers. Give those, or drop it.")
+        if "reference" in given and "target" in given:
+            raise SpecError("target and reference both say what to aim for. Give one of them.")
+        if "reference" in given and (crossovers or given.keys() & {"together"} or not is_auto(given["delays"])):
+            raise SpecError("a reference is for peers, and sets their delays. Give it as target in its place.")
+        if options.correct in ("phase", "excess-phase") and crossovers:
             raise SpecError(f'correct = "{options.correct}" leaves the gain, which a crossover sets. Use "both".')
-        return cls(given, options, _crossovers(crossovers, names, options.edges), _slope(slope))
+        return cls(given, options, layout, _slope(given.get("slope", 24)))
 
     @property
     def reading(self) -> dict[str, Any]:
         return {name: self.given.get(name) for name in _READING}
 
+    def delays(self, fs: float) -> np.ndarray | None:
+        """Return the samples by which the user delays each channel, or None if they are to be found."""
+        value, names = self.given["delays"], self.layout.names
+        if is_auto(value):
+            return None
+        if isinstance(value, str) and value.strip().lower() == "keep":
+            return np.zeros(len(names))
+        if isinstance(value, str) and "=" in value:
+            value = {name.strip(): time for name, _, time in (word.partition("=") for word in value.split(","))}
+        if isinstance(value, Mapping):
+            with located("delays"):
+                check_keys(value, names)
+            value = [value.get(name, 0) for name in names]
+        if len(times := _listed(value)) != len(names):
+            raise SpecError(
+                f'delays = {shown(value)}: give "auto", "keep", or a time for each of the {len(names)} channels, '
+                f'such as "{names[-1]}=0.2ms".'
+            )
+        read = [quantity("delays", time, "s", "samples") for time in times]
+        samples = np.array([number * fs if unit == "s" else number for number, unit in read])
+        if np.ptp(samples) > _LONGEST_DELAY:
+            raise SpecError(
+                f"delays = {shown(value)}: they lie over {_LONGEST_DELAY:,} samples apart. Check the units."
+            )
+        return samples - samples.min()
+
     @property
-    def passbands(self) -> list[tuple[float, float]]:
-        """Of each way; or for peers, the one band."""
-        low, high = self.options.edges
-        return list(itertools.pairwise([low, *self.crossovers, high]))
+    def together(self) -> list[tuple[tuple[int, ...], object]]:
+        """Each measurement of channels that play at once, with those channels from low to high."""
+        layout, value = self.layout, self.given.get("together", {})
+        if not isinstance(value, Mapping):
+            if len(layout.loudspeakers) > 1:
+                raise SpecError(
+                    "together does not say which channels play. Name a loudspeaker, or join channels with +, as in "
+                    f'"{layout.names[0]}+{layout.names[1]}=FILE".'
+                )
+            value = dict.fromkeys(layout.loudspeakers, value)
+        found = []
+        for key, files in value.items():
+            names = [name.strip() for name in str(key).split("+")]
+            if key not in layout.loudspeakers:
+                with located("together"):
+                    check_keys(dict.fromkeys(names), [*layout.names, *layout.loudspeakers])
+            members = {index for name in names for index in self._channels_named(name)}
+            channels = sorted(members, key=layout.passband)
+            files = list(files) if isinstance(files, list | tuple) else [files]
+            if len(channels) < 2 or len(files) not in (1, len(channels) - 1):
+                raise SpecError(
+                    f"together has {len(files)} for {layout.name_of(tuple(channels))}. Give one measurement of two or "
+                    "more channels, or one for each two neighbours."
+                )
+            step = len(channels) if len(files) == 1 else 2
+            found += [(tuple(channels[first : first + step]), file) for first, file in enumerate(files)]
+        return found
+
+    def _channels_named(self, name: str) -> tuple[int, ...]:
+        return self.layout.loudspeakers.get(name) or (self.layout.names.index(name),)
 
 
-def _crossovers(value: Any, names: list[str], band: tuple[float, float]) -> tuple[float, ...]:
-    listed = value.split(",") if isinstance(value, str) else value.tolist() if isinstance(value, np.ndarray) else value
-    found = tuple(hertz("crossovers", one) for one in (listed if isinstance(listed, list | tuple) else [listed]))
-    if len(found) != len(names) - 1:
-        raise SpecError(
-            f"crossovers = {shown(value)}: give one between each two ways, which is {len(names) - 1} for "
-            f"{', '.join(names)}. For a stereo pair of loudspeakers, align each one's ways on their own."
-        )
-    if not all(low < high for low, high in itertools.pairwise([band[0], *found, band[1]])):
-        raise SpecError(
-            f"crossovers = {shown(value)}: they must rise, and lie inside the band, {frequency_text(*band)}."
-        )
-    return found
+def _listed(value: Any) -> list[Any]:
+    value = value.split(",") if isinstance(value, str) else value.tolist() if isinstance(value, np.ndarray) else value
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _slope(value: object) -> int:
-    if value is None:
-        return 24
     text = value.lower().split("db")[0] if isinstance(value, str) else value
     number = math.nan if (found := as_quantity(text)) is None or found.unit else found.number
     if number not in _SLOPES:

@@ -10,19 +10,17 @@ import numpy as np
 
 from phasewright._align.channel import SoundSystem
 from phasewright._align.crossover import Crossover
-from phasewright._align.matching import Match, Matches
+from phasewright._align.matching import Matches
+from phasewright._align.records import SCORED, channel_record
 from phasewright._align.request import AlignRequest
 from phasewright._align.survey import Survey
-from phasewright._align.taps import SCORED, channel_record, taps_of
 from phasewright._analysis import gain_peaks, score_of
 from phasewright._base.errors import warn
 from phasewright._base.notes import Note
 from phasewright._base.units import decibels, frequency_text, levels, time_text
 from phasewright._equalizer.span import NEPER
 from phasewright._record import BankRecord, Record
-from phasewright._transfer import Cascade
 
-_UNDER_THE_LIMIT = 0.01  # dB, so that rounding the taps does not break max_boost.
 # dB of boost that may make up for a driver's roll-off without a warning: before its crossover, and past it.
 _STRAINED, _STRAINED_BEYOND = 4.0, 1.0
 _WITHHELD = 1.0  # dB by which a way may fall short of its crossover,
@@ -30,37 +28,43 @@ _COUNTS = 0.1  # where it has this share of the sum.
 _CUT_SHORT = 0.06  # A relative error of 0.5 dB or 3.4 degrees.
 _POOR_SUM = 1.5  # dB of loss. Two channels at 66 degrees lose that.
 _OPPOSED = 4.0  # Peers that a room leaves unrelated lose about 3 dB. More means that they work against each other.
+_IDLE, _NOTABLE = 0.9, 1.5  # A sum that keeps this share of its deviation, and over so many dB, is poor.
 _FAR_APART = 0.03  # Seconds, which is 10 m of air.
 _UNEQUAL = 20.0  # dB between channels.
 
 
 def bank_record(system: SoundSystem, crossover: Crossover, matches: Matches, request: AlignRequest) -> BankRecord:
-    bins, names = system.bins, [channel.name for channel in system.channels]
-    taps = [taps_of(bins, match, matches.numtaps) for match in matches.each]
-    peak = max(gain_peaks(Cascade([one]), [(0, np.pi)]).highest for one in taps)
-    taps = [one * min(1, 10 ** ((request.options.max_boost - _UNDER_THE_LIMIT) / 20) / peak) for one in taps]
-    shares = [crossover.gain(way) for way in range(len(names))]
-    records = {name: channel_record(bins, matches.each[k], shares[k], taps[k]) for k, name in enumerate(names)}
-    survey, earliest = Survey(system, taps, shares, request.crossovers), min(match.latency for match in matches.each)
-    settings = {name: _settings(match, earliest) for name, match in zip(names, matches.each, strict=True)}
-    details = {"channels": settings} | survey.figures()
+    bins, layout, each = system.bins, system.layout, dict(zip(system.layout.names, matches.each, strict=True))
+    shares, headroom = [crossover.gain(index) for index in range(len(each))], _headroom(system, matches)
+    records = {name: channel_record(bins, each[name], shares[k], headroom) for k, name in enumerate(each)}
+    survey, earliest = Survey(system, matches.each, shares), min(match.latency for match in matches.each)
+    settings = {
+        name: {"level_db": match.level_db, "delay": match.latency - earliest, "polarity": match.polarity}
+        for name, match in each.items()
+    }
+    details = {"channels": settings, "headroom_db": headroom} | survey.figures()
+    ringing = _ringing(details, request.options.max_pre_ringing)
     notes = [
         *_strains(system, crossover, matches),
         *_misses(records, crossover, matches),
         *_doubts(system, details, request),
+        *_poor_sums(survey, details),
+        *ringing,
     ]
-    notes += (ringing := _ringing(details, request.options.max_pre_ringing))
     for note in notes:
         if note.is_warning:
             warn(str(note))
-    asked: dict[str, Any] = {"type": "peers", "numtaps": matches.numtaps}
-    if request.crossovers:
-        ways = {
-            "crossovers": list(request.crossovers),
-            "slope": request.slope,
-            "linear_phase": matches.has_linear_phase,
-        }
-        asked |= {"type": "ways"} | ways
+    asked: dict[str, Any] = {"type": layout.kind}
+    if request.options.is_parametric:
+        asked |= {"biquads": request.options.size or "auto", "delays": [int(match.delay) for match in matches.each]}
+    else:
+        asked |= {"numtaps": matches.each[0].coefficients.system.length}
+    if layout.crossovers:
+        asked |= {"crossovers": list(layout.crossovers), "slope": request.slope}
+        asked |= {"linear_phase": matches.has_linear_phase}
+    if layout.kind == "system":
+        inputs = {name: [layout.names[k] for way in ways for k in way] for name, ways in layout.ways.items()}
+        asked |= {"inputs": inputs}
     return BankRecord(
         whole_met=not ringing,
         channels=records,
@@ -71,8 +75,11 @@ def bank_record(system: SoundSystem, crossover: Crossover, matches: Matches, req
     )
 
 
-def _settings(match: Match, earliest: float) -> dict[str, float]:
-    return {"level_db": decibels(match.level), "delay": match.latency - earliest, "polarity": match.polarity}
+def _headroom(system: SoundSystem, matches: Matches) -> float:
+    """Return the decibels of the one cut that keeps every output from clipping. A subwoofer adds up all the inputs."""
+    peaks = np.array([gain_peaks(match.coefficients.system, [(0, np.pi)]).highest for match in matches.each])
+    peaks[list(system.layout.subwoofers)] *= len(system.layout.loudspeakers)
+    return math.ceil(10 * max(decibels(peaks.max()), 0) - 1e-4) / 10
 
 
 def _own_notes(records: dict[str, Record]) -> Iterator[Note]:
@@ -89,16 +96,17 @@ def _own_notes(records: dict[str, Record]) -> Iterator[Note]:
 
 def _strains(system: SoundSystem, crossover: Crossover, matches: Matches) -> Iterator[Note]:
     """Where a crossover asks a driver for more than it gives."""
-    f, count = system.bins.f, len(system.channels)
+    f = system.bins.f
     for way, (channel, match) in enumerate(zip(system.channels, matches.each, strict=True)):
         share = crossover.gain(way)
         asked = share / np.abs(match.equalized.roll_off)
         withheld = NEPER * match.withheld[share > _COUNTS].max(initial=0)
         is_strained = (levels(asked) > np.where(share > 0.5, _STRAINED, _STRAINED_BEYOND)).any()
-        if not crossover.frequencies or (not is_strained and withheld < _WITHHELD):
+        is_high_passed, is_low_passed = system.layout.crossed(way)
+        if not (is_high_passed or is_low_passed) or (not is_strained and withheld < _WITHHELD):
             continue
         worst = asked.argmax() if withheld < _WITHHELD else (match.withheld * (share > _COUNTS)).argmax()
-        is_low = way == count - 1 or (way > 0 and f[worst] < math.sqrt(math.prod(channel.passband)))
+        is_low = not is_low_passed or (is_high_passed and f[worst] < math.sqrt(math.prod(channel.passband)))
         outcome = f"To protect it, {withheld:.1f} dB of that is not made up."
         yield Note(
             "gain",
@@ -121,7 +129,8 @@ def _misses(records: dict[str, Record], crossover: Crossover, matches: Matches) 
             if band.is_stop:
                 gain = decibels(float(np.abs(misses[0].deviation.response(misses[0].used.w)).max()))
                 finding = f"{name} is not protected: its filter passes {gain:.0f} dB below {band.axis.text(band.high)}."
-            yield Note("size", finding, "Add taps.", is_warning=True)
+            yield Note("size", finding, "Add biquads." if match.settings else "Add taps.", is_warning=True)
+        if misses or match.settings:
             continue
         scored = (crossover.gain(way) >= SCORED) & (bins.distance == 0)
         off = np.abs(bins.response(np.array(record.values))[scored] / match.ideal[scored] - 1)
@@ -135,12 +144,19 @@ def _misses(records: dict[str, Record], crossover: Crossover, matches: Matches) 
 
 def _doubts(system: SoundSystem, details: dict[str, Any], request: AlignRequest) -> Iterator[Note]:
     fs, settings, channels = system.bins.span.fs, details["channels"], system.channels
-    if blind := [channel.name for channel in channels if not channel.has_phase]:
-        finding = f"There is no phase for {', '.join(blind)}, so the delays and polarities are guesses."
-        yield Note("input", finding, "Measure the phase too, on one clock.", is_warning=True)
+    if not system.share_a_clock(*range(len(channels))):
+        blind = [channel.name for channel in channels if not channel.has_phase]
+        lack = f"There is no usable phase for {', '.join(blind)}" if blind else "Some files have no timing reference"
+        is_stated = request.delays(fs) is not None
+        finding = f"{lack}. Between channels that share no clock, the sum is unknown"
+        finding += "." if is_stated else ", and the delay is left as it is."
+        is_guess = not is_stated and not all(
+            system.share_a_clock(*one, *other) for one, other in system.layout.neighbours
+        )
+        yield Note("input", finding, "Measure on one clock, or give together or delays." * (not is_stated), is_guess)
     if len({len(channel.seats) for channel in channels}) > 1:
         yield Note(
-            "input", f"The channels differ in their number of seats. The sum is of the first {len(details['sum'])}."
+            "input", f"The channels differ in their number of seats. The sum is of the first {system.timed_seats}."
         )
     if (wait := max(one["delay"] for one in settings.values()) / fs) > _FAR_APART and system.bins.span.is_audio:
         finding = f"The channels were {time_text(wait, 3)} apart, which is {343 * wait:.0f} m of air."
@@ -151,17 +167,27 @@ def _doubts(system: SoundSystem, details: dict[str, Any], request: AlignRequest)
     if (cut := -settings[name]["level_db"]) > _UNEQUAL:
         finding = f"{name} is cut by {cut:.0f} dB to match the quietest channel."
         yield Note("gain", finding, "Check the files' units, or set the amplifiers' gains first.", is_warning=True)
-    losses = np.mean([seat["loss_db"] for seat in details["sum"][: None if request.crossovers else 1]], axis=0)
-    for index in np.flatnonzero(losses > (_POOR_SUM if request.crossovers else _OPPOSED)):
-        one, other = channels[index if request.crossovers else 0].name, channels[index + 1].name
-        finding = f"{one} and {other} add up {losses[index]:.1f} dB short of in phase, at their best delay."
-        remedy = "Try another crossover, or move" if request.crossovers else "Check the woofers' wiring, or move"
-        yield Note("phase", finding, f"{remedy} a loudspeaker.", is_warning=True)
+
+
+def _poor_sums(survey: Survey, details: dict[str, Any]) -> Iterator[Note]:
+    for group in survey.groups:
+        rows = [row for row in details["sum"] if row.get("input") == group.name]
+        before, after = np.mean([(row["before_db"], row["after_db"]) for row in rows], axis=0)
+        if not group.are_peers and after > max(_IDLE * before, _NOTABLE):
+            finding = f"The sum{'' if group.name is None else f' of {group.name}'} is still {after:.1f} dB r.m.s. off."
+            yield Note("size", finding, "Use a larger filter, or narrow the band.", is_warning=True)
+        seats = [row["loss_db"] for row in rows]
+        losses = np.mean(seats[: 1 if group.are_peers else None], axis=0)
+        for pair, loss in zip(group.labels, losses, strict=True):
+            if loss > (_OPPOSED if group.are_peers else _POOR_SUM):
+                finding = f"{pair.replace(' + ', ' and ')} add up {loss:.1f} dB short of in phase."
+                remedy = "Check the woofers' wiring, or move" if group.are_peers else "Try another crossover, or move"
+                yield Note("phase", finding, f"{remedy} a loudspeaker.", is_warning=True)
 
 
 def _ringing(details: dict[str, Any], limit: float | None) -> list[Note]:
     """A stated limit is a tolerance on the sum, at every seat."""
-    worst = max(seat["pre_ringing_db"] or -math.inf for seat in details["sum"])
+    worst = max((seat["pre_ringing_db"] or -math.inf for seat in details["sum"]), default=-math.inf)
     if not limit or worst <= limit:
         return []
     finding = f"The sum rings ahead at {worst:.0f} dB, which misses max_pre_ringing = {limit:g} dB."

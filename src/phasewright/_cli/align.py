@@ -10,12 +10,23 @@ from phasewright._cli.outputs import Outputs, add_output_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s NAME=FILE[,FILE...] NAME=FILE[,FILE...] ... --band LOW:HIGH --numtaps N [options]"
-    parser.add_argument("channels", metavar="NAME=FILE", nargs="+", help="a channel, with a file for each seat")
-    group = parser.add_argument_group("ways, listed from low to high")
+    parser.usage = "%(prog)s NAME=FILE[,FILE...] ... --band LOW:HIGH (--numtaps N | --biquads N) [options]"
+    parser.add_argument(
+        "channels", metavar="NAME=FILE", nargs="+", help="a loudspeaker, or a way such as left.woofer; a file a seat"
+    )
+    group = parser.add_argument_group("the system, with ways listed from low to high")
     group.add_argument("--crossovers", metavar="LIST", help="a frequency between each two ways, such as 300,2.5kHz")
     group.add_argument("--slope", metavar="DB", help="of the Linkwitz-Riley crossovers, an octave (default: 24)")
-    equalize.add_options(parser, hidden=("order", "biquads", "max_q", "center"))  # `align` says why not.
+    group.add_argument("--subwoofers", metavar="NAMES", help="the channels that play the bass of all the loudspeakers")
+    group.add_argument("--subwoofer-crossover", metavar="FREQUENCY", help="where those take over (default: 80)")
+    group.add_argument(
+        "--together",
+        metavar="[NAME=]FILE",
+        action="append",
+        help="for files with no common clock: neighbours measured at once. NAME is a loudspeaker, or is like sub+left",
+    )
+    group.add_argument("--delays", metavar="HOW", default="auto", help="auto (default), keep, or as in tweeter=0.2ms")
+    equalize.add_options(parser, hidden=("order", "center"))  # `align` says why not.
     add_output_arguments(parser)
 
 
@@ -23,10 +34,23 @@ def run(options: argparse.Namespace) -> int:
     from phasewright._align import align
 
     channels = _channels(options.channels)
-    outputs = Outputs(options, [*(file for files in channels.values() for file in files), *equalize.inputs(options)])
+    together, files = _together(options.together or [])
+    measured = [file for seats in channels.values() for file in seats]
+    outputs = Outputs(options, [*measured, *files, *equalize.inputs(options)])
     outputs.check_hold_channels()
-    bank = align(channels, crossovers=options.crossovers, slope=options.slope, **equalize.keywords(options))
-    return outputs.deliver(bank)
+    own = {name: getattr(options, name) for name in ("crossovers", "slope", "subwoofers", "subwoofer_crossover")}
+    return outputs.deliver(
+        align(channels, together=together, delays=options.delays, **own, **equalize.keywords(options))
+    )
+
+
+def _together(words: list[str]) -> tuple[list[str] | dict[str, list[str]] | None, list[str]]:
+    """Return the argument of `align`, and all its files."""
+    if any("=" in word and not Path(word).is_file() for word in words):
+        named = _channels(words)
+        return named, [file for files in named.values() for file in files]
+    files = [file for word in words for file in _channels([f"together={word}"])["together"]]
+    return files or None, files
 
 
 def _channels(words: list[str]) -> dict[str, list[str]]:

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Mapping
 
-from phasewright._base.errors import FileError, shown, suggestion
+from phasewright._base.errors import FileError, shown, suggestion, warn
 from phasewright._cli.outputs import Outputs, add_output_arguments
 
 
@@ -14,7 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from phasewright._bank import record_behind
+    from phasewright._base.units import delay_text
     from phasewright._files import load
+    from phasewright._record import BankRecord
 
     if options.output is None and options.plot is None and not (options.json or options.bits or options.fraction_bits):
         raise FileError("there is nothing to write. Add -o FILE.")
@@ -25,6 +28,9 @@ def run(options: argparse.Namespace) -> int:
             raise FileError(f"{options.design}: it holds one filter, and no channels. Drop --channel.")
         if name not in design:
             raise FileError(f"{options.design}: it has no channel {shown(name)}. {suggestion(name, design)}")
+        record = record_behind(design)
+        if isinstance(record, BankRecord) and (delay := record.delays[list(design).index(name)]):
+            warn(f"the sections hold no delay. Set that of {name} in the device: {delay_text(delay, record.fs)}.")
         design = design[name]
     # The report of a design that is unchanged would be old news.
     return outputs.deliver(design, with_report=options.bits is not None)

@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,13 +52,6 @@ class _BlockFilter:
     def outputs(self, inputs: int) -> int:
         return output_channels(self.record, inputs) if isinstance(self.record, BankRecord) else inputs
 
-    def routes(self, inputs: int) -> Iterable[tuple[int, "_BlockFilter"]]:
-        """For each output, its input and its one filter."""
-        if isinstance(self.record, Record):
-            return zip(range(inputs), itertools.repeat(self))
-        singles = [replace(self, record=record) for record in self.record.channels.values()]
-        return itertools.product(range(inputs), singles) if self.record.splits else enumerate(singles)
-
     def blocks(self, read: Callable[[int], Complexes], frames: int, channels: int) -> Iterator[Complexes]:
         """Filter what `read` gives, from rest. Where a signal is split, the outputs of each input lie side by side."""
         stream = BankStream(self.record) if isinstance(self.record, BankRecord) else Stream(self.record.coefficients)
@@ -91,7 +84,8 @@ def filter_file(
         if not isinstance(record, Record):
             raise SpecError("a bank has fixed delays, and takes no fraction. Drop it.")
         record = replace(record, coefficients=Coefficients.of_taps(taps_at(record.coefficients, fraction)))
-    through = _BlockFilter(record, _gain_db(gain), max(map(_ringing, _filters(record))) if tail else 0)
+    delay = max(record.delays) if isinstance(record, BankRecord) else 0
+    through = _BlockFilter(record, _gain_db(gain), delay + max(map(_ringing, _filters(record))) if tail else 0)
     try:
         if not source.is_file():
             raise FileError(f"{source}: there is no such file. Check the path.")
@@ -150,14 +144,26 @@ def _filter_array(through: _BlockFilter, source: Path, output: Path, axis: int |
             if len(shape) > 2:
                 raise FileError(f"{source}: a bank takes one axis of time and one of channels, not the shape {shape}.")
             header["shape"] = (outputs, frames) if time else (frames, outputs)
-            header["fortran_order"] = is_fortran if runs > 1 else bool(time)
+            header["fortran_order"] = bool(time)
         is_complex = any(one.is_complex for one in _filters(through.record))
         precision = dtype.newbyteorder("=") if dtype.kind in "fc" else np.float64
         result = np.result_type(precision, np.complex64 if is_complex else np.float32)
         is_finite = True
 
-        def read(count: int) -> Complexes:
-            return np.frombuffer(stream.read(count * channels * dtype.itemsize), dtype).reshape(count, channels)
+        def reader(together: range) -> Callable[[int], Complexes]:
+            """Return a function that gives the next frames of these runs, side by side."""
+            done = 0
+
+            def read(count: int) -> Complexes:
+                nonlocal done
+                parts = []
+                for run in together:
+                    stream.seek(start + (run * shape[time] + done) * channels * dtype.itemsize)
+                    parts.append(np.frombuffer(stream.read(count * channels * dtype.itemsize), dtype))
+                done += count
+                return np.hstack([part.reshape(count, channels) for part in parts])
+
+            return read
 
         @np.errstate(all="ignore")
         def fill(written: BinaryIO) -> None:
@@ -165,9 +171,9 @@ def _filter_array(through: _BlockFilter, source: Path, output: Path, axis: int |
             npy.write_array_header_1_0(written, header | {"descr": result.str})
             if not runs * channels:
                 return
-            for run, one in through.routes(runs) if runs > 1 else [(0, through)]:
-                stream.seek(start + run * shape[time] * channels * dtype.itemsize)
-                for block in one.blocks(read, shape[time], channels):
+            step = runs if isinstance(through.record, BankRecord) else 1  # A bank may mix its inputs.
+            for run in range(0, runs, step):
+                for block in through.blocks(reader(range(run, run + step)), shape[time], step * channels):
                     is_finite &= bool(np.isfinite(block).all())
                     written.write(block.astype(result).tobytes())
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasewright._analysis import gain_peaks
+from phasewright._analysis import find_peaks, frequencies
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import located, quietly, warn
 from phasewright._base.notes import Note
@@ -46,7 +46,8 @@ def quantized_bank(
 
 
 def _change(old: Record, new: Record) -> float:
-    return gain_peaks(Cascade([np.ravel(np.array(new.values) - np.array(old.values))]), [(0, np.pi)]).highest
+    before, after = old.coefficients.system, new.coefficients.system
+    return find_peaks(lambda w: np.abs(after.response(w) - before.response(w)), frequencies(before, 0, np.pi)).highest
 
 
 def _quantized_pair(pair: BankRecord, bits: object, fraction_bits: object, limit: ScaleLimit | None) -> BankRecord:

@@ -87,28 +87,39 @@ class BankStream:
     def __init__(self, bank: BankRecord) -> None:
         self._bank = bank
         self._streams = [Stream(record.coefficients) for record in bank.channels.values()]
+        self._sources, self._delays = bank.sources, bank.delays
+        self._waiting: dict[int, Complexes] = {}  # What each delay line holds.
 
     def __call__(self, x: ArrayLike) -> Complexes:
         """Filter the next block."""
         block = samples_of(x)
-        if self._bank.splits or block.ndim == 1:
-            return np.array([stream(block) for stream in self._streams])
-        if block.ndim > 2:
+        if self._bank.splits:
+            inputs = [block] * len(self._streams)
+        elif block.ndim > 2:
             raise SpecError(f"x has the shape {block.shape}. Give one axis of time and one of channels.")
-        rows = np.broadcast_to(block, (output_channels(self._bank, len(block)), block.shape[1]))
-        return np.array([stream(row) for stream, row in zip(self._streams, rows, strict=True)])
+        else:
+            rows = np.atleast_2d(block)
+            output_channels(self._bank, len(rows))
+            inputs = [(1.0 * rows[np.mod(sources, len(rows))]).sum(axis=0) for sources in self._sources]
+        return np.array([self._delayed(index, self._streams[index](one)) for index, one in enumerate(inputs)])
+
+    def _delayed(self, index: int, block: Complexes) -> Complexes:
+        if not self._delays[index]:
+            return block
+        waiting = self._waiting.get(index, np.zeros((*block.shape[:-1], self._delays[index])))
+        ready, self._waiting[index] = np.split(np.concatenate([waiting, block], axis=-1), [block.shape[-1]], axis=-1)
+        return ready
 
 
 def output_channels(bank: BankRecord, inputs: int) -> int:
-    count = len(bank.channels)
-    if bank.splits or inputs == 1:
-        return inputs * count
-    if inputs != count:
+    if bank.splits:
+        return inputs * len(bank.channels)
+    if inputs not in (1, len(names := bank.input_names)):
         raise SpecError(
-            f"the signal has {inputs:,} channels, and the bank {count}: {', '.join(bank.channels)}. "
+            f"the signal has {inputs:,} channels, and the bank {len(names)}: {', '.join(names)}. "
             "Give one for each, or one for all."
         )
-    return count
+    return len(bank.channels)
 
 
 def filtered(given: Coefficients | BankRecord, x: ArrayLike, axis: int, fraction: ArrayLike | None = None) -> Complexes:

@@ -21,8 +21,19 @@ from phasewright._readers.table import read_table
 from phasewright._readers.touchstone import is_touchstone, read_touchstone
 from phasewright._readers.workbook import chosen_sheet
 
-__all__ = ["MAX_BYTES", "Doubt", "OptionError", "as_response", "channels_meant", "read_response", "read_with_remarks"]
+__all__ = [
+    "MAX_BYTES",
+    "NO_TIMING_REFERENCE",
+    "Doubt",
+    "OptionError",
+    "as_response",
+    "channels_meant",
+    "read_response",
+    "read_with_remarks",
+]
 
+NO_TIMING_REFERENCE = "It was measured with no timing reference, so its time zero is its own."
+_HEADER_LINES = 40
 _OTHER_FORMATS = {
     (b"\xd0\xcf\x11\xe0",): "an old or a locked workbook. Save it as .xlsx, without a password",
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "compressed. Unpack it first",
@@ -151,5 +162,9 @@ def _read_lines(lines: list[str], suffix: str, options: ReadOptions) -> Reading:
     if is_citi(lines):
         return read_citi(lines, options)
     if is_rew_impulse(lines):
-        return read_rew_impulse(lines, options)
-    return (read_touchstone if is_touchstone(lines, suffix) else read_table)(lines, suffix, options)
+        reading = read_rew_impulse(lines, options)
+    else:
+        reading = (read_touchstone if is_touchstone(lines, suffix) else read_table)(lines, suffix, options)
+    if any("no timing reference" in line.lower() for line in lines[:_HEADER_LINES]):  # As Room EQ Wizard writes.
+        reading.remarks.append(NO_TIMING_REFERENCE)
+    return reading

@@ -2,7 +2,7 @@
 
 from phasewright._record.certificate import Certificate, Ending, Status, promised_gap
 from phasewright._record.equalizer import OwnCurves, OwnResult, equalizer_facts
-from phasewright._record.parametric import SHAPES, Biquad, Parametric, parametric_of
+from phasewright._record.parametric import SHAPES, Biquad, Parametric, Shape, parametric_of
 from phasewright._record.record import (
     MAX_BITS,
     MAX_FRACTION_BITS,

@@ -49,10 +49,11 @@ class Parametric(NamedTuple):
     filters: tuple[Biquad, ...]
     gain_db: float = 0.0  # The overall gain, which is part of the filter.
     preamp_db: float = 0.0  # To set ahead of the filters: the overall gain, less the headroom.
+    polarity: int = 1
 
     def sections(self, fs: float) -> Reals:
         sos = np.array([one.section(fs).tolist() for one in self.filters] or [[1.0, 0, 0, 1, 0, 0]])
-        sos[0, :3] *= 10 ** (self.gain_db / 20)
+        sos[0, :3] *= self.polarity * 10 ** (self.gain_db / 20)
         return sos
 
     def levels(self, f: Reals, fs: float) -> Reals:
@@ -60,7 +61,8 @@ class Parametric(NamedTuple):
         return levels(Cascade.of_sections(self.sections(fs)).response(2 * np.pi * f / fs))
 
     def as_details(self) -> dict[str, Any]:
-        return {"filters": [asdict(one) for one in self.filters], "gain_db": self.gain_db, "preamp_db": self.preamp_db}
+        details = {"filters": list(map(asdict, self.filters)), "gain_db": self.gain_db, "preamp_db": self.preamp_db}
+        return details | ({"polarity": -1} if self.polarity < 0 else {})
 
 
 def parametric_of(record: Record) -> Parametric | None:
@@ -73,7 +75,9 @@ def parametric_of(record: Record) -> Parametric | None:
     if not isinstance(rows, list) or not all(_is_within(one, -_LARGEST_GAIN, _LARGEST_GAIN) for one in (gain, preamp)):
         return None
     filters = tuple(one for row in rows if (one := _biquad(row, record.fs)))
-    settings = Parametric(filters, float(gain or 0), float(preamp or 0))
+    settings = Parametric(
+        filters, float(gain or 0), float(preamp or 0), -1 if record.details.get("polarity") == -1 else 1
+    )
     own = settings.sections(record.fs)
     # Another machine's tangent may differ in its last bit.
     return settings if own.shape == sos.shape and np.allclose(own, sos, rtol=1e-14, atol=1e-14) else None

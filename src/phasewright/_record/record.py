@@ -120,7 +120,7 @@ def _plain(value: Any) -> Any:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BankRecord:
     channels: dict[str, Record]
-    request: dict[str, Any]  # Its type is "channels", "peers", "ways" or PAIR.
+    request: dict[str, Any]  # Its type is "channels", "peers", "ways", "system" or PAIR.
     details: dict[str, Any] = field(default_factory=dict)
     display: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
@@ -148,6 +148,25 @@ class BankRecord:
     def splits(self) -> bool:
         """Whether one signal feeds all the filters. Otherwise each has its own."""
         return self.request["type"] in ("ways", PAIR)
+
+    @property
+    def sources(self) -> list[list[int]]:
+        """For each channel of a bank that does not split, the inputs whose sum it filters."""
+        inputs = (
+            list(self.request["inputs"].values())
+            if self.request["type"] == "system"
+            else [[name] for name in self.channels]
+        )
+        return [[index for index, fed in enumerate(inputs) if name in fed] for name in self.channels]
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(self.request["inputs"] if self.request["type"] == "system" else self.channels)
+
+    @property
+    def delays(self) -> list[int]:
+        """For each channel, the samples of delay that its coefficients do not hold."""
+        return list(self.request.get("delays", [0] * len(self.channels)))
 
     @cached_property
     def ratio(self) -> Record:

@@ -13,7 +13,7 @@ from phasewright._record.record import PAIR, BankRecord, FixedPoint, Record, che
 from phasewright._record.schema import check, damaged, fits
 from phasewright._spec import Coefficients, goal_of, spec_from_document, spec_to_document
 
-FORMAT = 2
+FORMAT = 3
 _WARNING = "Warning: "
 
 
@@ -135,11 +135,8 @@ def _bank_from(document: dict[str, Any]) -> BankRecord:
         with located(f"channels.{name}"):
             channels[name] = _design_from(channel)
     check_channels(channels)
-    if request["type"] == "ways":
-        with located("filter"):
-            check(request, schema.Ways)
-            if len(request["crossovers"]) != len(channels) - 1:
-                raise damaged("crossovers", request["crossovers"], f"there are {len(channels)} ways")
+    with located("filter"):
+        _check_routing(request, list(channels))
     bank = BankRecord(channels=channels, request=request, notes=tuple(_notes_in(document)), whole_met=document["met"])
     if bank.fs != document["fs"]:
         raise damaged("fs", document["fs"], f"it differs from the channels', {shown(bank.fs)}")
@@ -149,6 +146,18 @@ def _bank_from(document: dict[str, Any]) -> BankRecord:
         return replace(bank, details=document["details"], display=document["display"])
     lost = Note("input", "The figures of the system were damaged in the file, and are left out.")
     return replace(bank, notes=(*bank.notes, lost))
+
+
+def _check_routing(request: dict[str, Any], names: list[str]) -> None:
+    if request["type"] == "ways" or "crossovers" in request:
+        check(request, schema.Ways)
+    if request["type"] == "ways" and len(request["crossovers"]) != len(names) - 1:
+        raise damaged("crossovers", request["crossovers"], f"there are {len(names)} ways")
+    if len(request.get("delays", names)) != len(names):
+        raise damaged("delays", request["delays"], f"there are {len(names)} channels")
+    inputs = request.get("inputs", {})
+    if request["type"] == "system" and {name for fed in inputs.values() for name in fed} != set(names):
+        raise damaged("inputs", inputs, "they must feed every channel, and no other")
 
 
 def _checked_pair(pair: BankRecord) -> BankRecord:

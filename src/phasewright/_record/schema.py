@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 
 from phasewright._base.errors import FileError, shown
 from phasewright._record.certificate import Status
-from phasewright._record.record import MAX_BITS, MAX_FRACTION_BITS, MIN_BITS
+from phasewright._record.record import MAX_BITS, MAX_CHANNELS, MAX_FRACTION_BITS, MIN_BITS
 
 _MAX_DEPTH = 20
 _REMEDY = "Restore the file, or design it again."
@@ -59,8 +59,10 @@ class _DesignRequest(_Request):
     type: Literal["fir", "allpass", "maxflat", "iir", "farrow"]
 
 
-class _BankRequest(_Request):
-    type: Literal["channels", "peers", "ways", "allpass-pair"]
+class _BankRequest(_Request, total=False):
+    type: Required[Literal["channels", "peers", "ways", "system", "allpass-pair"]]
+    inputs: Annotated[dict[str, list[str]], Meta(max_length=MAX_CHANNELS)]
+    delays: list[Annotated[int, Meta(ge=0, le=1 << 20)]]
 
 
 class _Measured(TypedDict, total=False):
@@ -71,6 +73,7 @@ class _Measured(TypedDict, total=False):
 
 class _Details(TypedDict, total=False):
     measurements: list[_Measured]
+    headroom_db: Annotated[float, Meta(ge=0, le=1000)]
 
 
 class _Word(Struct):
@@ -166,25 +169,29 @@ class _Sum(_Spread):
     ripple_db: _Number
     loss_db: list[_Number]
     pre_ringing_db: _Number | None
+    input: str = ""
 
 
 class _SystemDetails(Struct):
     band: _Pair
     channels: dict[str, _Setting]
     seats: dict[str, Annotated[list[_Spread], Meta(min_length=1)]]
-    sum: Annotated[list[_Sum], Meta(min_length=1)]
+    sum: list[_Sum]
+    headroom_db: _Number = 0
 
 
 class _SystemDisplay(Struct):
     f: Annotated[list[_Rate], Meta(min_length=2)]
-    ms: Annotated[list[_Number], Meta(min_length=2)]
     before: dict[str, _Curve]
     after: dict[str, _Curve]
-    sums: _Curves
-    least: _Curve
-    most: _Curve
-    phases: list[list[_Number | None]]
-    steps: dict[str, _Curve]
+    # The rest is there only if a sum is known.
+    ms: list[_Number] = []
+    sums: list[_Curve] = []
+    least: list[_Number] = []
+    most: list[_Number] = []
+    pairs: list[str] = []
+    phases: list[list[_Number | None]] = []
+    steps: dict[str, _Curve] = {}
 
 
 class System(Struct):
@@ -196,13 +203,18 @@ class System(Struct):
 
     def __post_init__(self) -> None:
         details, curves = self.details, self.display
-        for table in (details.channels, details.seats, curves.before, curves.after, curves.steps):
+        for table in (details.channels, details.seats, curves.before, curves.after):
             if not self.channels.keys() <= table.keys():
                 raise ValueError("a channel is missing")
-        on_f = [*curves.before.values(), *curves.after.values(), *curves.sums, curves.least, curves.most]
-        _check_lengths(len(curves.f), *on_f, *curves.phases)
+        _check_lengths(len(curves.f), *curves.before.values(), *curves.after.values())
+        if not details.sum:
+            return
+        if len(curves.ms) < 2 or not curves.steps.keys() & self.channels.keys():
+            raise ValueError("the steps are missing")
+        _check_lengths(len(curves.f), *curves.sums, curves.least, curves.most, *curves.phases)
+        _check_lengths(len(details.sum), curves.sums)
         _check_lengths(len(curves.ms), *curves.steps.values())
-        _check_lengths(len(self.channels) - 1, curves.phases, *(seat.loss_db for seat in details.sum))
+        _check_lengths(len(curves.pairs) or len(self.channels) - 1, curves.phases)
 
 
 def _check_lengths(length: int, *lists: list[Any]) -> None:

@@ -35,7 +35,7 @@ def rounded(chain: BiquadChain, fit: Fit, max_boost: float) -> Parametric:
     ]
     filters.sort(key=lambda one: one.frequency)
     level = min(round(chain.level, 2), math.floor(100 * max_boost) / 100) if brief.is_absolute else 0.0
-    settings = _held_between(Parametric(tuple(filters), level + 0.0), fs, brief.max_cut, max_boost)
+    settings = held_between(Parametric(tuple(filters), level + 0.0), fs, brief.max_cut, max_boost)
     if not brief.frequencies:
         return settings
     # A slider that stays at 0 dB is listed too.
@@ -57,7 +57,7 @@ def typed_frequency(f: float, fs: float) -> float:
     return round(f, digits)
 
 
-def _held_between(settings: Parametric, fs: float, max_cut: float, max_boost: float) -> Parametric:
+def held_between(settings: Parametric, fs: float, max_cut: float, max_boost: float) -> Parametric:
     """Keep both limits. A section with its gain negated is its inverse, whose boosts are the cuts."""
 
     def inverse(filters: tuple[Biquad, ...]) -> tuple[Biquad, ...]:

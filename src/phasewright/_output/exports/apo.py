@@ -20,6 +20,8 @@ RATE_ADVICE = "The device must run at this sample rate."
 def render(record: Record, path: Path) -> str:
     if settings := parametric_of(record):
         lines = [_setting_line(index, one) for index, one in enumerate(settings.filters, 1)]
+        if settings.polarity < 0:
+            lines.append("Filter: ON IIR Order 1 Coefficients -1.0 0.0 1.0 0.0")
         return preamp_line(preamp_of([record], as_settings=True)) + comment("#", record) + lines_of(lines)
     values = values_of(record)
     lines = section_lines(values) if values.ndim == 2 else [f"Convolution: {taps_path(path).name}"]

@@ -4,11 +4,12 @@ import io
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError
 from phasewright._output.exports import apo, camilladsp, mat, wav
 from phasewright._output.exports.headroom import preamp_of, suggested_cut
@@ -16,12 +17,39 @@ from phasewright._output.exports.wording import identifier, lines_of, number, pl
 from phasewright._record import BankRecord, Record
 from phasewright._view import bank_title
 
-_SPLIT_INPUTS = 2  # A player's configuration splits both sides of a stereo signal.
+_SPLIT_INPUTS = "left", "right"  # A player's configuration splits both sides of a stereo signal.
 _IDLE_SECTION = (1.0, 0, 0, 1, 0, 0)
 
 
+class _Output(NamedTuple):
+    """One output of a player."""
+
+    label: str
+    name: str  # As an identifier.
+    record: Record
+    sources: list[int]  # The inputs whose sum it filters, from 0.
+    delay: int
+
+
+def _outputs(bank: BankRecord) -> list[_Output]:
+    columns = bank.channels, _identifiers(bank), bank.channels.values(), bank.sources, bank.delays
+    own = [_Output(*row) for row in zip(*columns, strict=True)]
+    if not bank.splits:
+        return own
+    sides = enumerate(_SPLIT_INPUTS)
+    return [one._replace(label=f"{side} {one.label}", sources=[source]) for source, side in sides for one in own]
+
+
+def _is_routed(outputs: list[_Output]) -> bool:
+    return any(one.sources != [index] for index, one in enumerate(outputs))
+
+
+def _impulse_responses(outputs: list[_Output]) -> list[Reals]:
+    return [np.pad(wav.held(one.record), (one.delay, 0)) for one in outputs]
+
+
 def as_wav(bank: BankRecord, path: Path) -> bytes:
-    return wav.encoded(_padded([wav.held(record) for record in bank.channels.values()]).T, bank.fs)
+    return wav.encoded(_padded(_impulse_responses(_outputs(bank)[: len(bank.channels)])).T, bank.fs)
 
 
 def as_npy(bank: BankRecord, path: Path) -> bytes:
@@ -39,7 +67,10 @@ def as_csv(bank: BankRecord, path: Path) -> str:
 
 
 def as_mat(bank: BankRecord, path: Path) -> bytes:
-    structs = dict(zip(_identifiers(bank), map(mat.variables_of, bank.channels.values()), strict=True))
+    structs = {}
+    for one in _outputs(bank)[: len(bank.channels)]:
+        routing = {"delay": float(one.delay), "inputs": np.add(one.sources, 1.0)}
+        structs[one.name] = mat.variables_of(one.record) | (routing if _has_routing(bank) else {})
     return mat.encoded(structs | {"fs": bank.fs})
 
 
@@ -47,29 +78,48 @@ def as_headers(render: Callable[[Record, Path], str]) -> Callable[[BankRecord, P
     """Each channel's own header, one after another."""
 
     def joined(bank: BankRecord, path: Path) -> str:
-        names = (Path(f"{identifier(path)}_{name}") for name in _identifiers(bank))
-        return "\n".join(map(render, bank.channels.values(), names))
+        headers = []
+        for one in _outputs(bank)[: len(bank.channels)]:
+            own = Path(f"{identifier(path)}_{one.name}")
+            headers.append(render(one.record, own))
+            if _has_routing(bank):
+                prefix, mask = identifier(own).upper(), sum(1 << source for source in one.sources)
+                headers[-1] += f"#define {prefix}_DELAY {one.delay}  // In samples.\n"
+                headers[-1] += f"#define {prefix}_INPUTS {mask:#x}  // A bit for each input that is added up.\n"
+        return "\n".join(headers)
 
     return joined
 
 
+def _has_routing(bank: BankRecord) -> bool:
+    return bank.request["type"] == "system" or "delays" in bank.request
+
+
 def as_camilladsp(bank: BankRecord, path: Path) -> str:
-    records = list(bank.channels.values())
+    records, outputs = list(bank.channels.values()), _outputs(bank)
     preamp = camilladsp.preamp("all", preamp_of(records))
     filters, steps = dict(preamp), []
-    for name, record, outputs in zip(_identifiers(bank), bank.channels.values(), _outputs(bank), strict=True):
+    for first, one in enumerate(outputs[: len(records)]):
         # The number keeps the sections of "a" apart from a channel called "a_1".
-        filters |= (own := camilladsp.filters_of(record, f"{outputs[0]}_{name}"))
-        steps += camilladsp.step(outputs, preamp | own)
-    mixer = []
-    if sources := _sources(bank):
-        mixer = ["mixers:", "  split:", f"    channels: {{in: {_SPLIT_INPUTS}, out: {len(sources)}}}", "    mapping:"]
-        for output, source in enumerate(sources):
-            mixer += [f"      - {{dest: {output}, sources: [{{channel: {source}, gain: 0, inverted: false}}]}}"]
+        own = camilladsp.filters_of(one.record, f"{first}_{one.name}")
+        if one.delay:
+            own[f"{first}_{one.name}_delay"] = [
+                "type: Delay",
+                "parameters:",
+                f"  delay: {one.delay}",
+                "  unit: samples",
+            ]
+        filters |= own
+        steps += camilladsp.step(list(range(first, len(outputs), len(records))), preamp | own)
+    mixer, inputs = [], 1 + max(max(one.sources) for one in outputs)
+    if _is_routed(outputs):
+        mixer = ["mixers:", "  split:", f"    channels: {{in: {inputs}, out: {len(outputs)}}}", "    mapping:"]
+        for index, one in enumerate(outputs):
+            sources = ", ".join(f"{{channel: {source}, gain: 0, inverted: false}}" for source in one.sources)
+            mixer.append(f"      - {{dest: {index}, sources: [{sources}]}}")
         steps = ["  - type: Mixer", "    name: split", *steps]
-    count = len(bank.channels)
-    devices = f"with {_SPLIT_INPUTS if sources else count} channels in and {len(sources) or count} out"
-    advice = [f"Add your devices, at this sample rate, {devices}.", _wiring(bank, 0)]
+    advice = [f"Add your devices, at this sample rate, with {inputs} channels in and {len(outputs)} out."]
+    advice += _wiring(bank, 0)
     if boost := suggested_cut(records):
         advice.append(f"Lower the volume by {boost:.1f} dB if loud passages clip.")
     return _comment(bank, *advice) + lines_of([*camilladsp.listed(filters), *mixer, "pipeline:", *steps])
@@ -77,36 +127,49 @@ def as_camilladsp(bank: BankRecord, path: Path) -> str:
 
 def as_apo(bank: BankRecord, path: Path) -> str:
     records, outputs = list(bank.channels.values()), _outputs(bank)
-    advice = [apo.RATE_ADVICE, _wiring(bank, 1), *apo.preamp_advice(records)]
+    advice = [apo.RATE_ADVICE, *_wiring(bank, 1), *apo.preamp_advice(records)]
     if not has_taps(bank):
-        copies = [f"{output + 1}={source + 1}" for output, source in enumerate(_sources(bank))]
-        lines = [f"Copy: {' '.join(copies)}"] if copies else []
-        for record, own in zip(records, outputs, strict=True):
-            lines += [f"Channel: {' '.join(str(output + 1) for output in own)}", *apo.section_lines(values_of(record))]
+        copies = (f"{index}={_apo_sum(one.sources)}" for index, one in enumerate(outputs, 1))
+        lines = [f"Copy: {' '.join(copies)}"] if _is_routed(outputs) else []
+        for first, one in enumerate(outputs[: len(records)], 1):
+            lines.append(f"Channel: {' '.join(map(str, range(first, len(outputs) + 1, len(records))))}")
+            lines += apo.section_lines(values_of(one.record))
+            if one.delay:
+                lines.append(f"Delay: {one.delay} samples")
     elif _guards_drivers(bank):
-        lines = _fail_safe_convolution(bank, path)
+        lines = _fail_safe_convolution(outputs, path)
         advice.insert(1, "The outputs are silent at any other rate, and if the WAV file is missing.")
     else:  # The file's channels are dealt out to the selected ones in turn.
-        lines = [f"Channel: {' '.join(str(own[0] + 1) for own in outputs)}", f"Convolution: {apo.taps_path(path).name}"]
+        selected = " ".join(map(str, range(1, len(outputs) + 1)))
+        lines = [f"Channel: {selected}", f"Convolution: {apo.taps_path(path).name}"]
     lines = apo.only_at(bank.fs, lines) if _guards_drivers(bank) else lines
     return apo.preamp_line(preamp_of(records)) + _comment(bank, *advice) + lines_of([*lines, "Channel: all"])
 
 
+def _apo_sum(sources: list[int]) -> str:
+    return "+".join(str(source + 1) for source in sources)
+
+
 def _guards_drivers(bank: BankRecord) -> bool:
-    return bank.splits or any(map(apo.keeps_out_bass, bank.channels.values()))
+    return _is_routed(_outputs(bank)) or any(map(apo.keeps_out_bass, bank.channels.values()))
 
 
-def _fail_safe_convolution(bank: BankRecord, path: Path) -> list[str]:
+def _mixes(outputs: list[_Output]) -> list[str]:
+    """Return each different sum of inputs, as Equalizer APO writes it."""
+    return list(dict.fromkeys(_apo_sum(one.sources) for one in outputs))
+
+
+def _fail_safe_convolution(outputs: list[_Output], path: Path) -> list[str]:
     """Return lines whose outputs are silent if Equalizer APO skips the convolution, as it does when it cannot load it.
 
     Each output is its filtered copy of the input, less a copy whose taps are all 0. Without taps, the two cancel.
     """
-    sources = _sources(bank) or list(range(len(bank.channels)))
-    copies = {f"WAY{output + 1}": source + 1 for output, source in enumerate(sources)}
-    copies |= {f"ZERO{source + 1}": source + 1 for source in sorted(set(sources))}
-    differences = (f"{output + 1}=WAY{output + 1}+-1.0*ZERO{source + 1}" for output, source in enumerate(sources))
+    ways = {f"WAY{index}": _apo_sum(one.sources) for index, one in enumerate(outputs, 1)}
+    zeros = {mix: f"ZERO{index}" for index, mix in enumerate(_mixes(outputs), 1)}
+    copies = ways | {name: mix for mix, name in zeros.items()}
+    differences = (f"{index}={way}+-1.0*{zeros[mix]}" for index, (way, mix) in enumerate(ways.items(), 1))
     return [
-        f"Copy: {' '.join(f'{name}={source}' for name, source in copies.items())}",
+        f"Copy: {' '.join(f'{name}={mix}' for name, mix in copies.items())}",
         f"Channel: {' '.join(copies)}",
         f"Convolution: {apo.taps_path(path).name}",
         f"Copy: {' '.join(differences)}",
@@ -116,10 +179,9 @@ def _fail_safe_convolution(bank: BankRecord, path: Path) -> list[str]:
 def apo_companions(bank: BankRecord, path: Path) -> dict[Path, bytes]:
     if not has_taps(bank):
         return {}
-    taps = [wav.held(record) for record in bank.channels.values()]
+    taps = _impulse_responses(outputs := _outputs(bank))
     if _guards_drivers(bank):
-        zeros = [np.zeros(1, taps[0].dtype)]
-        taps = taps * _SPLIT_INPUTS + zeros * _SPLIT_INPUTS if bank.splits else taps + zeros * len(taps)
+        taps += [np.zeros(1, taps[0].dtype) for _ in _mixes(outputs)]
     return {apo.taps_path(path): wav.encoded(_padded(taps).T, bank.fs)}
 
 
@@ -127,21 +189,14 @@ def has_taps(bank: BankRecord) -> bool:
     return any(record.coefficients.sos is None for record in bank.channels.values())
 
 
-def _outputs(bank: BankRecord) -> list[list[int]]:
-    """For each channel, the device's outputs that it feeds, from 0."""
-    count = len(bank.channels)
-    return [list(range(index, len(_sources(bank)) or count, count)) for index in range(count)]
-
-
-def _sources(bank: BankRecord) -> list[int]:
-    """For each output, the input that feeds it. Empty where that is the one with its own number."""
-    return [source for source in range(_SPLIT_INPUTS * bank.splits) for _ in bank.channels]
-
-
-def _wiring(bank: BankRecord, first: int) -> str:
-    sides = ("left ", "right ") if bank.splits else ("",)
-    names = (side + plain(name) for side in sides for name in bank.channels)
-    return f"Outputs: {', '.join(f'{index} = {name}' for index, name in enumerate(names, first))}."
+def _wiring(bank: BankRecord, first: int) -> list[str]:
+    sides = {"Outputs": [one.label for one in _outputs(bank)]}
+    if bank.request["type"] == "system":
+        sides = {"Inputs": bank.input_names} | sides
+    return [
+        f"{side}: {', '.join(f'{index} = {plain(name)}' for index, name in enumerate(names, first))}."
+        for side, names in sides.items()
+    ]
 
 
 def _comment(bank: BankRecord, *more: str) -> str:
@@ -158,6 +213,8 @@ def _identifiers(bank: BankRecord) -> list[str]:
 
 def _alike(bank: BankRecord) -> list[NDArray[Any]]:
     values = [values_of(record) for record in bank.channels.values()]
+    if any(bank.delays):
+        raise FileError("a table cannot hold the channels' delays. Use json, mat, c, wav, camilladsp or apo.")
     if len({one.ndim for one in values}) > 1:
         raise FileError("one table cannot hold both taps and sections. Use json, mat, c, wav, camilladsp or apo.")
     return values

@@ -20,6 +20,8 @@ def render(record: Record, path: Path) -> str:
     name = identifier(path)
     filters = preamp(name, preamp_of([record], as_settings=True))
     if settings := parametric_of(record):
+        if settings.polarity < 0:
+            filters[f"{name}_preamp"].append("  inverted: true")
         filters |= {f"{name}_{index}": _parametric(one) for index, one in enumerate(settings.filters, 1)}
     else:
         filters |= filters_of(record, name)

@@ -18,7 +18,8 @@ def preamp_of(records: list[Record], *, as_settings: bool = False) -> float | No
         return None
     settings = parametric_of(records[0]) if as_settings else None
     if settings is None:
-        return -_cut(records) + 0.0
+        # Channels that `align` matched keep their balance, even where they are exported one by one.
+        return -max(_cut(records), *(record.details.get("headroom_db", 0) for record in records)) + 0.0
     if settings.preamp_db < settings.gain_db:
         return settings.preamp_db
     return round(settings.gain_db - _cut(records), 2)  # A saved preamp that matches a reference may lack it.

@@ -13,6 +13,8 @@ def render(record: Record, path: Path) -> str:
     assert settings is not None, "The table of formats refuses any other design."
     # The form has no preamp, so that goes in the notes. Readers know the file by its first lines.
     notes = f"Notes:Written by phasewright for fs = {record.fs:.12g} Hz. Set the preamp to {settings.preamp_db:g} dB."
+    if settings.polarity < 0:
+        notes += " Invert the polarity."
     lines = ["Filter Settings file", "", "Room EQ V5.31", "", notes, "", "Equaliser: Generic", ""]
     for number, one in enumerate(settings.filters, 1):
         gain = f"Gain {typed(one.gain_db):>6} dB  " if one.has_gain else ""

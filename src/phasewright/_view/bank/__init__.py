@@ -12,6 +12,7 @@ from phasewright._spec import Axis
 from phasewright._view.bank.pair import pair_panels, pair_report
 from phasewright._view.bank.system import system_facts, system_panels, system_tables
 from phasewright._view.data import MISSED, Chart, Panel, Report, Row, Table
+from phasewright._view.equalizer.parametric import biquad_count
 from phasewright._view.panel import AUDIO_RATES, FrequencyAxis, in_decibels
 
 _DEPTH = 90.0  # dB of the filters' gain that are shown.
@@ -24,6 +25,7 @@ def bank_title(bank: BankRecord) -> str:
         what = f"All-pass pair, order {sum(orders)} = {orders[0]} + {orders[1]}"
     else:
         what = f"{count} {'ways' if kind == 'ways' else 'aligned channels' if kind == 'peers' else 'channels'}"
+        what = f"A system of {count} channels" if kind == "system" else what
         what += f", {sizes.pop()}" if len(sizes := set(map(_size, bank.channels.values()))) == 1 else ""
     return f"{what}, fs = {frequency_text(bank.fs, fs=bank.fs)}"
 
@@ -48,14 +50,15 @@ def bank_chart(bank: BankRecord) -> Chart:
 def _size(record: Record) -> str:
     taps, word = record.coefficients.taps, record.fixed_point
     size = f"order {record.coefficients.system.order}" if taps is None else f"{len(taps):,} taps"
+    size = biquad_count(record) if record.is_parametric else size
     return size + (f" of {word.bits} bits" if word else "")
 
 
 def _filter_rows(bank: BankRecord) -> Iterator[Row]:
-    for name, record in bank.channels.items():
+    for (name, record), delay in zip(bank.channels.items(), bank.delays, strict=True):
         peak = decibels(gain_peaks(record.coefficients.system, [(0, np.pi)]).highest)
         scale = f", {word.fraction_bits} fraction" if (word := record.fixed_point) else ""
-        latency = delay_text(round(record.latency, 2), bank.fs)
+        latency = delay_text(round(record.latency + delay, 2), bank.fs)
         yield name, _size(record) + scale, latency, f"{peak:+z.2f} dB", "" if record.met else MISSED
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from phasewright._base.arrays import Reals
 from phasewright._base.text import printable
 from phasewright._base.units import delay_text, frequency_text
-from phasewright._record import BankRecord, equalizer_facts
+from phasewright._record import BankRecord, equalizer_facts, parametric_of
 from phasewright._view.amounts import figure_text
 from phasewright._view.data import Panel, Region, Row, Scale, Series, Table
 from phasewright._view.equalizer.tables import CORRECTS
@@ -19,6 +19,10 @@ _DEPTH = 45.0  # dB that are shown under the top of a curve.
 _DEVIATION = (
     "  Each figure is of one unsmoothed measurement times the final filter. The deviation is the r.m.s. distance\n"
     "  from the target of its power in sixths of an octave."
+)
+_BIQUADS = (
+    "  Type these into a processor, with the level, delay and polarity above. Q is as in the Audio EQ Cookbook, and a\n"
+    "  shelf has half its gain at its frequency. A channel's equal-frequency passes are one Linkwitz-Riley filter."
 )
 _SUM = (
     "  The ripple is peak to peak, with no smoothing. The loss is how far two channels fall short of adding in\n"
@@ -33,10 +37,15 @@ def system_facts(bank: BankRecord) -> Iterator[Row]:
     first = next(iter(bank.channels.values()))
     if first.is_equalizer and (correct := equalizer_facts(first).correct):
         yield "corrected", CORRECTS[correct]
-    if bank.splits:
+    if "crossovers" in request:
         where = ", ".join(frequency_text(f, fs=bank.fs) for f in request["crossovers"])
         phase = ", linear phase" * bool(request.get("linear_phase"))
         yield "crossovers", f"{where}: Linkwitz-Riley, {request['slope']:g} dB an octave{phase}"
+    if request["type"] == "system":
+        for name, fed in request["inputs"].items():
+            yield "input", printable(f"{name} feeds {', '.join(fed)}")
+    if headroom := bank.details.get("headroom_db"):
+        yield "headroom", f"cut every channel by {headroom:g} dB to avoid clipping"
 
 
 def system_tables(bank: BankRecord) -> Iterator[Table]:
@@ -47,6 +56,7 @@ def system_tables(bank: BankRecord) -> Iterator[Table]:
         polarity = "inverted" if one["polarity"] < 0 else "kept"
         rows.append((name, f"{one['level_db']:+z.2f} dB", delay_text(round(one["delay"], 2), bank.fs), polarity))
     yield Table("Alignment", tuple(rows), (("channel", "level", "delay", "polarity"),))
+    yield Table("Biquads", tuple(_biquad_rows(bank)), (("channel", "type", "frequency", "Q", "gain"),), _BIQUADS)
 
     rows = [
         (name * (seat == 1), str(seat), *_decibels(one["before_db"], one["after_db"]))
@@ -56,32 +66,55 @@ def system_tables(bank: BankRecord) -> Iterator[Table]:
     yield Table("Deviation of each channel", tuple(rows), (("channel", "seat", "before", "after"),), _DEVIATION)
 
     rows = []
-    for seat, one in enumerate(details["sum"], 1):
-        ringing = "" if one["pre_ringing_db"] is None else f"{one['pre_ringing_db']:.0f} dB"
-        figures = _decibels(one["before_db"], one["after_db"], one["ripple_db"], *one["loss_db"])
-        rows.append((str(seat), *figures, ringing))
-    header = ("seat", "deviation before", "after", "ripple", *(f"loss, {pair}" for pair in _pairs(bank)), "pre-ringing")
-    where = "within half an octave of the crossover" if bank.splits else "in the band's lowest 3 octaves"
-    yield Table("Sum", tuple(rows), (header,), _SUM.format(where))
+    for name, seats in itertools.groupby(details["sum"], key=lambda one: one.get("input")):
+        for seat, one in enumerate(seats, 1):
+            ringing = "" if one["pre_ringing_db"] is None else f"{one['pre_ringing_db']:.0f} dB"
+            figures = _decibels(one["before_db"], one["after_db"], one["ripple_db"])
+            losses = ", ".join(_decibels(*one["loss_db"]))
+            rows.append((printable(f"{name}, {seat}" if name else str(seat)), *figures, losses, ringing))
+    header = ("seat", "deviation before", "after", "ripple", "loss", "pre-ringing")
+    where = "within half an octave of each crossover" if "crossovers" in bank.request else "in the lowest 3 octaves"
+    yield Table(
+        "Sum",
+        tuple(rows),
+        (header,),
+        f"{_SUM.format(where)}\n  The losses are of {printable('; '.join(_pairs(bank)))}.",
+    )
+
+
+def _biquad_rows(bank: BankRecord) -> Iterator[Row]:
+    for name, record in bank.channels.items():
+        settings = parametric_of(record)
+        for index, one in enumerate(settings.filters if settings else ()):
+            gain = f"{one.gain_db:+.1f} dB" if one.has_gain else ""
+            yield "" if index else name, one.type, f"{one.frequency:.12g} Hz", f"{one.q:g}", gain
 
 
 def system_panels(bank: BankRecord) -> Iterator[Panel]:
     stored, names = bank.display, list(bank.channels)
-    f, sums = np.array(stored["f"], float), np.array(stored["sums"], float)
+    f, sums = np.array(stored["f"], float), np.array(stored.get("sums", ()), float)
+    has_sum, has_ways = bool(bank.details["sum"]), "crossovers" in bank.request
     x = Scale("Frequency", "Hz", (f[0], f[-1]), is_log=True)
 
     def curves(along: Reals, by_name: dict[str, Any]) -> list[Series]:
-        return [Series(along, np.array(by_name[name], float), k, printable(name)) for k, name in enumerate(names)]
+        return [
+            Series(along, np.array(by_name[name], float), k, printable(name))
+            for k, name in enumerate(names)
+            if name in by_name
+        ]
 
     before, after = curves(f, stored["before"]), curves(f, stored["after"])
-    if bank.splits:
+    if has_sum and bank.splits:
         after.append(Series(f, sums[0], "wanted", "sum"))
     y = in_decibels([*before, *after], _DEPTH)
     yield panel("Each channel before, at seat 1, in 1/6 octaves", x, y, before)
     yield panel("Each channel after", x, y, after)
 
-    marks: list[Mark] = [Series(f, one, "guide", "other seats") for one in sums[1:]]
-    marks.append(Series(f, sums[0], "total", "seat 1"))
+    if not has_sum:
+        return
+    first = bank.details["sum"][0].get("input")
+    marks: list[Mark] = [Series(f, one, "guide", "others" if first else "other seats") for one in sums[1:]]
+    marks.append(Series(f, sums[0], "total", printable(f"{first}, seat 1") if first else "seat 1"))
     marks.append(Region(f, np.array(stored["least"], float), np.array(stored["most"], float), "total", "unsmoothed"))
     yield panel("The sum", x, Scale(unit="dB", range=around(list(sums), 1.0, margin=0.6)), marks)
 
@@ -92,13 +125,15 @@ def system_panels(bank: BankRecord) -> Iterator[Panel]:
     yield panel("Phase between channels, at seat 1", x, scale, phases)
 
     steps = curves(ms := np.array(stored["ms"], float), stored["steps"])
-    if bank.splits:
-        steps.append(Series(ms, np.sum([step.y for step in steps], axis=0), "total", "sum"))
+    if has_ways:
+        steps.append(Series(ms, np.sum([step.y for step in steps], axis=0), "wanted", "sum"))
     yield panel("Step response, at seat 1", Scale("Time from the arrival", "ms"), Scale(), steps)
 
 
 def _pairs(bank: BankRecord) -> list[str]:
     """A way is held against its neighbour, and a peer against the first."""
+    if bank.display.get("pairs"):
+        return list(bank.display["pairs"])
     names = list(bank.channels)
     pairs = itertools.pairwise(names) if bank.splits else ((names[0], name) for name in names[1:])
     return [f"{one} + {other}" for one, other in pairs]

@@ -117,7 +117,8 @@ def _own_gain(job: Comparison, axis: FrequencyAxis) -> Panel:
         marks, seen = [curve, *marks], np.append(seen, curve.y)
     limit = float(levels(job.goal.targets[-1].tolerance("tolerance", w[:1])[1])[0])
     if limit - seen.max() < max(np.ptp(seen), 1):
-        marks.append(level(limit, marks, "limit", f"max_boost: {round(limit, 3):z.3g} dB"))
+        name = "max_boost plus the overall gain" if job.record.details.get("gain_db") else "max_boost"
+        marks.append(level(limit, marks, "limit", f"{name}: {round(limit, 3):z.3g} dB"))
         seen = np.append(seen, limit)
     return axis.panel("The filter's own gain", Scale(unit="dB", range=around([seen], 1.0, margin=0.1)), marks)
 
