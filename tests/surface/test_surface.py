@@ -32,7 +32,7 @@ DETAILS = {
     "rms_error ": lambda: pw.farrow(6, LOW_PASS, degree=1, method="least-squares"),
     "pole_radius": lambda: pw.allpass_pair(1, pw.Spec(pw.Band((0.4, 0.6), phase="90 deg"), delay=0)),
     "filters gain_db preamp_db": lambda: pw.equalize(DROOP, (300, 3000), fs=8000, biquads=1),
-    "band channels seats sum": lambda: pw.align(
+    "band channels headroom_db seats sum": lambda: pw.align(
         {"left": DROOP, "right": DROOP}, (300, 3000), fs=8000, numtaps=16, correct="gain"
     ),
     "cutoff delay_flatness gain_flatness linear_phase_delay nyquist_zeros": lambda: pw.maxflat(9, cutoff=0.5),

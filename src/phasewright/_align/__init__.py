@@ -1,7 +1,7 @@
 """Equalisers that must work together: each channel is equalised apart, and then all are matched."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from phasewright._align.biquads import matched_in_biquads
 from phasewright._align.channel import read_channels
@@ -26,7 +26,7 @@ def align(
     subwoofers: str | Sequence[str] | None = None,
     subwoofer_crossover: float | str | None = None,
     together: Any = None,
-    delays: str | Sequence[float | str] | Mapping[str, float | str] = "auto",
+    delays: Literal["auto", "keep"] | str | Sequence[float | str] | Mapping[str, float | str] = "auto",
     **options: Any,
 ) -> Bank:
     """Design the equalisers and crossovers of loudspeakers that play together, as FIR filters or as biquads.
