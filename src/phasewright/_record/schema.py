@@ -71,7 +71,14 @@ class _Measured(TypedDict, total=False):
     met: bool
 
 
+class _Tail(TypedDict, total=False):
+    amplitude: Required[_Number]
+    samples: Required[_Number]
+    amplitude_in_series: _Number
+
+
 class _Details(TypedDict, total=False):
+    tails: list[_Tail]
     measurements: list[_Measured]
     headroom_db: Annotated[float, Meta(ge=0, le=1000)]
 

@@ -11,10 +11,11 @@ from phasewright._base.arrays import Complexes, Indices
 from phasewright._base.errors import SpecError
 from phasewright._base.notes import Note
 from phasewright._base.units import decibels, frequency_text
-from phasewright._measurement import Response, flight_time, impulse_of
+from phasewright._measurement import Impulse, Response, flight_time, impulse_of
 from phasewright._spec.axis import Axis
 from phasewright._spec.coefficients import Coefficients
 from phasewright._spec.plant import Chain, Plant, measured_range, system_over
+from phasewright._spec.tails import smoothed
 from phasewright._transfer import convolved
 
 MAX_SAMPLES = 1 << 20
@@ -25,6 +26,7 @@ _TIME_CONSTANTS = 20
 _SIZES = 1 << 12, 1 << 17
 _TOO_LONG = f"the plant rings for over the limit of {MAX_SAMPLES:,} samples. Drop its slowest pole, or use a band."
 _DROOPS = 0.02  # Radians by which a sweep's phase misses a real gain at DC, if it goes on straight.
+_WORTH_SAYING = 1e-5  # Of a step's level.
 _REMEDY = 'Give a filter, a measured step or impulse (kind = "step"), or a wider sweep; or set use_plant = false.'
 
 
@@ -52,8 +54,21 @@ def impulse_response(plant: Plant, axis: Axis) -> Waveform:
         if filters := plant.at_own_rate(axis):
             return functools.reduce(_in_series, (impulse_response(one, axis) for one in filters))
     elif (impulse := impulse_of(plant)) and math.isclose(impulse.fs, axis.fs, rel_tol=_SAME_RATE) and not axis.center:
-        return Waveform(impulse.samples, impulse.start)
+        return _measured(impulse)
     return _from_spectrum(plant, axis)
+
+
+def _measured(impulse: Impulse) -> Waveform:
+    raw = np.cumsum(impulse.samples)[:-1]  # The last sample of a step is only an estimate of its final level.
+    if not raw.size or (step := smoothed(raw, MAX_SAMPLES)) is None:
+        return Waveform(impulse.samples, impulse.start)
+    findings, least = [], _WORTH_SAYING * abs(step.samples[-1])
+    if step.noise > least:
+        findings.append(f"without its noise of {step.noise:.2g} r.m.s., which leaves ±{step.doubt:.1g} on its level")
+    if abs(rest := step.samples[-1] - step.samples[len(raw) - 1]) > least:
+        findings.append(f"with its tails carried on past the record, by {rest:+.2g}")
+    note = Note("plant", f"The masks see the measured step {', and '.join(findings)}.") if findings else None
+    return Waveform(np.diff(step.samples, prepend=0), impulse.start, assumed=note)
 
 
 def _in_series(one: Waveform, other: Waveform) -> Waveform:

@@ -1,11 +1,11 @@
-"""The report's table of second-order sections."""
+"""The report's tables of second-order sections, and of the tails that they undo."""
 
 import math
 
 import numpy as np
 
 from phasewright._base.arrays import Reals
-from phasewright._base.units import frequency_text
+from phasewright._base.units import delay_text, frequency_text
 from phasewright._record import Record
 from phasewright._view.data import Table
 
@@ -13,6 +13,18 @@ _DEFINITION = (
     "  Frequency and Q are those of the analog section s² + s/Q + 1 under the bilinear transform, prewarped\n"
     "  at that frequency, as in the Audio EQ Cookbook. A Q of 0.5 or less means two real poles."
 )
+_TAILS = (
+    "  The filter flattens the step 1 + Σ amplitude·exp(-t / time constant). An instrument that runs one stage\n"
+    "  for each tail, one after another, takes the amplitudes in series instead."
+)
+
+
+def tails_table(record: Record) -> Table:
+    rows = []
+    for number, tail in enumerate(record.details.get("tails", []), 1):
+        in_series = f"{tail['amplitude_in_series']:+.5g}" if "amplitude_in_series" in tail else ""
+        rows.append((str(number), delay_text(tail["samples"], record.fs), f"{tail['amplitude']:+.5g}", in_series))
+    return Table("Tails", tuple(rows), (("tail", "time constant", "amplitude", "in series"),), _TAILS)
 
 
 def section_table(record: Record) -> Table:

@@ -150,7 +150,7 @@ def test_a_spec_file_fits_a_measurement_and_the_result_is_saved_and_judged(tmp_p
     assert main(["design", "fit.toml", "-o", "fit.json"]) == 0
     design = pw.load("fit.json")
     assert design.sos[0] == pytest.approx([0.3, 0.1, 0, 1, -0.6, 0], abs=1e-4)
-    assert json.loads((tmp_path / "fit.json").read_text())["format"] == 2
+    assert json.loads((tmp_path / "fit.json").read_text())["format"] == 3
     assert pw.analyze(design, design.spec).error == pytest.approx(design.error)
     (tmp_path / "other.txt").write_text("b = [0.3, 0.12]\na = [1, -0.6]\n")
     assert main(["analyze", "other.txt", "fit.toml"]) == 0

@@ -27,6 +27,7 @@ class Aim:
     turns: Reals  # For each row: the phase that is taken where the spec leaves it free.
     angle_share: float = 1.0  # Of the weight of phase and delay.
     follows: bool = False  # Whether each fit's own phase becomes the next one's aim.
+    is_relaxed: bool = False  # Noise then misleads the poles less.
 
     def with_numerator(self, poles: Complexes) -> Point:
         return self._fit(poles).point
@@ -47,9 +48,14 @@ class Aim:
                 stress = np.maximum(stress / stress.max(), 1e-4)
             weights, lattice = weights * np.sqrt(stress[rows]), Lattice(here.point.poles)
             matrix, wanted = np.concatenate([here.functions, -here.through(lattice, own)]) * weights, own * weights
+            if self.is_relaxed:  # The mean of A / A₀ is held at 1, in place of its constant term.
+                means = here.through(lattice, np.ones(len(own), complex)).real.mean(axis=1)
+                matrix[len(here.functions) :] += means[:, None] * wanted
             lengths = np.linalg.norm(matrix, axis=1) + 1e-300
             matrix = np.hstack([matrix.real, matrix.imag]).T / lengths
             solution = np.linalg.lstsq(matrix, np.append(wanted.real, wanted.imag))[0] / lengths
+            if self.is_relaxed:
+                solution /= 1 - means @ solution[len(here.functions) :] or 1e-8
             here = aim._fit(reflected(lattice.roots(solution[len(here.functions) :])), here, stress)
         return here.point
 

@@ -17,6 +17,7 @@ from phasewright._methods.result import is_wanting
 
 _WORTH_SAYING = 3.0  # The factor by which another delay must lower the error.
 _RINGING = 30.0  # A time constant this many times the longest that the bands call for is worth a note.
+_FASTEST_TAIL = 0.1  # A zero nearer to the origin has died away within a sample.
 _LOOSE = 0.5  # Of the error.
 
 
@@ -30,9 +31,33 @@ def explained(found: Outcome[Iir], family: IirFamily, max_radius: float | None) 
         notes += [*causes(best), *binding_cap(best, best.cap_use), *_better_delay(best, family)]
     if not is_gain_only(best.goal) and 0 < (found.lower_bound or 0) < _LOOSE * best.error:
         notes.append(Note("proof", "The bound holds for unstable filters too, so a stable one may never get near it."))
-    details = {"poles": len(best.point.poles), "zeros": len(best.factors), "pole_radius": best.coefficients.pole_radius}
+    details: dict[str, object] = {"poles": len(best.point.poles), "zeros": len(best.factors)}
+    details["pole_radius"] = best.coefficients.pole_radius
+    if tails := _tails(best):
+        details["tails"] = tails
     found = replace(found.noting(*notes), details=details | found.details)
     return with_its_own_delay(found) if is_gain_only(best.goal) else found
+
+
+def _tails(best: Iir) -> list[dict[str, float]]:
+    """List the terms of the step 1 + Σ amplitude·exp(-t / time constant) that the filter makes flat, slowest first.
+
+    They are the partial fractions of 1 / H, so each real zero gives a time constant.
+    """
+    has_step = any(one.mask.input == "step" and one.mask.use_plant for one in best.goal.masks)
+    if not has_step or best.goal.plant is None or (np.diff(np.abs(best.factors)) >= 0).any():
+        return []
+    zeros, poles, tails = -best.factors[:, 1] / best.factors[:, 0], best.point.poles, []
+    slow_poles = np.sort(poles[(poles.imag == 0) & (poles.real > 0)].real)[::-1]
+    for rank, zero in enumerate(np.unique(zeros[(zeros.imag == 0) & (zeros.real > _FASTEST_TAIL)].real)[::-1]):
+        others = zeros[zeros != zero]
+        residue = np.prod((1 - poles / zero) / (1 - poles)) * np.prod((1 - others) / (1 - others / zero))
+        samples = float(-1 / np.log(zero))
+        tail = {"amplitude": float(-zero * residue.real), "samples": samples, "seconds": samples / best.goal.axis.fs}
+        if len(slow_poles) == len(poles) == len(zeros) and not zeros.imag.any():
+            tail["amplitude_in_series"] = float((slow_poles[rank] - zero) / (1 - slow_poles[rank]))
+        tails.append(tail)
+    return tails
 
 
 def _broken_limit(best: Iir) -> str:

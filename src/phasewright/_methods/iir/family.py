@@ -97,8 +97,10 @@ class IirFamily(Family[Iir]):
         """Zeros would cancel them, and rounding would undo that."""
         lower = functools.cache(lambda order: self.race(order, exact.best.delay).run(quick=True))
         orders = range(1, exact.best.size)
+        if not orders or lower(orders[-1]).ending != "round-off":
+            return exact
         least = 1 + bisect.bisect_left(orders, True, key=lambda order: lower(order).ending == "round-off")
-        if least not in orders or lower(least).use > max(exact.use, 1) or not lower(least).best.keeps_limits:
+        if lower(least).use > max(exact.use, 1) or not lower(least).best.keeps_limits:
             return exact
         return lower(least).noting(*exact.notes, Note("size", f"Order {least} fits to round-off, so no more is used."))
 

@@ -50,7 +50,14 @@ def starts(goal: Goal, problem: Problem, delay: float | None) -> Iterator[Point]
 
 
 def classical_start(goal: Goal, problem: Problem, delay: float | None) -> Point | None:
-    """Return the textbook design of the gain. Where more than the gain counts, it must come near to meeting that."""
+    """Return the textbook design: a vector fit of a measurement, or a design of the gain.
+
+    Where more than the gain counts, the latter must come near to meeting that.
+    """
+    if delay is not None and any(band.points is not None and band.fixes_phase for band in goal.pass_bands):
+        aim, order = Aim(problem, delay, np.zeros(len(problem.table.w)), is_relaxed=True), problem.table.order
+        fits = (aim.with_poles(spread_poles(goal, order, order, 0.05, octaves), 20) for octaves in (False, True))
+        return min(fits, key=lambda point: problem.at(point).merit)
     if not any(band.low < band.high and "gain_tolerance" in band.stated for band in goal.pass_bands):
         return None
     if not (roots := elliptic(problem.table) or gain_curve(problem.table)):

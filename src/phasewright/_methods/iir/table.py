@@ -16,7 +16,7 @@ _ASIDE = 1e-6  # Of its weight: a band that is set aside still keeps a fit from 
 _BETWEEN_POINTS = 1 / 16  # Measured points fix a resonance that is narrower than their spacing, down to this share.
 _PIN_WEIGHT = 1e4  # Closing a pin at the end then costs far less than the gap of a proof. Masks have no proof.
 _DECAYS = 8  # Time constants.
-_LEAST_MEMORY, _MOST_MEMORY = 1 << 10, 1 << 16  # Samples. The time of a step grows with it.
+_LEAST_MEMORY, _MOST_MEMORY = 1 << 10, 1 << 20  # Samples. The time of a step grows with it.
 
 
 class Table(shared.Table):

@@ -15,9 +15,10 @@ from phasewright._spec import Goal, Kind, Target, Waveform
 
 _SEEN_PER_RIPPLE = 4
 _MAX_LANDMARKS, _SEEN_LANDMARKS = 4_000, 96
-_MAX_POINTS = 20_000  # Of a measurement.
+_MAX_POINTS, _SEEN_POINTS = 20_000, 320  # Of a measurement.
 _FAINT = 1e-9  # Below this share of its peak gain, a plant has no phase to speak of.
 _EVERY_SAMPLE, _SEEN_SAMPLES = 4_000, 160  # After so many, a mask's samples thin out, by as many again.
+_SHORT_RECORD = 1 << 16  # Samples that cost little to follow.
 _AFTER_FREQUENCIES = 4.0  # A mask's grid starts here, out of any pole's way.
 
 
@@ -65,9 +66,9 @@ def band_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
             marks = _folded(target.landmarks[(low < target.landmarks) & (target.landmarks < high)], half_turns)
             ends = sorted(_folded(np.array([low, high]), half_turns))
             w, seen = _grids(ends[0], ends[1], ripples, density, np.sort(marks), goal)
-            if target.points is not None:
+            if target.points is not None:  # Only those count.
                 w = np.sort(_folded(target.points[(low <= target.points) & (target.points <= high)], half_turns))
-                w = w[:: 1 + len(w) // _MAX_POINTS]
+                w, seen = (w[:: 1 + len(w) // most] for most in (_MAX_POINTS, _SEEN_POINTS))
             for kind in scored_kinds(target) if w.size else ():
                 term = _band_term(target, kind, w, seen, half_turns)
                 is_level = target.high == 0 and kind == "tolerance" and not target.is_stop and is_gain_only(goal)
@@ -86,7 +87,7 @@ def cap_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
 def mask_terms(goal: Goal, delay: float, memory: int) -> Iterator[Term]:
     for mask in goal.masks:
         asked = mask.asked(delay, memory)
-        last = mask.drive.start + len(mask.drive.samples) + 2 * memory
+        last = mask.drive.start + len(mask.drive.samples) + max(memory, min(2 * memory, _SHORT_RECORD))
         if not (count := int(np.count_nonzero(asked.n <= max(last, *asked.n[:1], 0)))):
             continue
         places = _thinning(count, _EVERY_SAMPLE)
