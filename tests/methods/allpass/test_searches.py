@@ -66,3 +66,20 @@ def test_auto_order_with_a_free_delay_is_the_design_of_that_order():
     design = allpass("auto", spec)
     assert (design.met, design.status) == (True, "local")
     assert design.error == pytest.approx(allpass(len(design.a) - 1, spec).error, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("order", "band", "plant", "delay"),
+    [
+        (
+            22,
+            Band((0.445, 0.595), delay_tolerance=1),
+            signal.ellip(3, 0.5, 50, (0.445, 0.595), "bandpass", output="sos"),
+            92,
+        ),
+        (15, Band((0.1486, 0.3314)), signal.cheby1(3, 0.5, (0.14, 0.34), "bandpass", output="sos"), 53.6),
+    ],
+)
+def test_a_free_delay_is_no_worse_where_a_pole_would_be_left_idle(order, band, plant, delay):
+    free, fixed = (allpass(order, Spec(band, plant=plant, delay=one)) for one in ("auto", delay))
+    assert free.error <= fixed.error

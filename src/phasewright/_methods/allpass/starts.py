@@ -159,6 +159,11 @@ def reseated(point: Point, stretches: list[Stretch], radius: float) -> Iterator[
     is_in_row = is_inside[0] & (poles != 0)
     row = np.log(side * poles[is_in_row] if side else poles[is_in_row & (poles.imag > 0)])
     row = row[np.argsort(row.imag)]
+
+    def start(new: Complexes) -> Point:
+        new = clipped(new, radius)
+        return Point(new, point.delay + fitting_delay(new, stretches) - fitting_delay(poles, stretches))
+
     for moved, needed in ((reals[: abs(side)], 1), (reals[:2], 2), (pairs[:1], 1)):
         if len(moved) < needed or bends[moved[0]] > _LITTLE_BEND or len(row) < 2:
             continue
@@ -167,8 +172,10 @@ def reseated(point: Point, stretches: list[Stretch], radius: float) -> Iterator[
         logs = np.interp(np.linspace(0, len(row) - 1, count), np.arange(len(row)), row)
         new = np.exp(logs.real * len(row) / count + 1j * logs.imag) * (side or 1)
         upper, middle = (new[(count + 1) // 2 :], new[count // 2 : (count + 1) // 2]) if side else (new, new[:0])
-        new = clipped(np.append(poles[~is_moved & ~is_in_row], with_conjugates(upper, middle.real)), radius)
-        yield Point(new, point.delay + fitting_delay(new, stretches) - fitting_delay(poles, stretches))
+        yield start(np.append(poles[~is_moved & ~is_in_row], with_conjugates(upper, middle.real)))
+    if not side and reals.size and bends[reals[0]] < _LITTLE_BEND:  # A lone real pole can only come nearer.
+        centre = widest.w.mean()
+        yield start(np.append(np.delete(poles, reals[0]), np.tan(np.pi / 4 - centre / 2)))
 
 
 def fitting_delay(poles: Complexes, stretches: list[Stretch]) -> float:
