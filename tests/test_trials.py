@@ -12,7 +12,10 @@ import phasewright as pw
 from trials import judge
 from trials.call import NAMES, Call
 from trials.draw import KINDS, Dice, kind_of, measurement, request
-from trials.job import Answer, answer
+from trials.job import Answer, Job, answer
+from trials.measure import figures
+from trials.release import ROOT, released, source_of
+from trials.rivals import textbook
 from trials.run import Verdict, verdicts
 
 PASSING = Call("pw.Band", (0, 0.3))
@@ -116,16 +119,43 @@ def test_a_rival_exposes_a_false_proof(result_of):
 
 
 @pytest.mark.parametrize("call", [FIR, SQUARES], ids=["peak", "squares"])
-def test_a_poor_filter_needs_a_warning(call, result_of):
+def test_a_beaten_filter_fails_with_or_without_a_warning(call, result_of):
     poor = true_figures(call, result_of(call).b * 0.95)
-    assert found(call, poor) == {judge.POOR}
-    assert found(call, poor, is_warned=True) == {judge.BEATEN}
+    assert found(call, poor) == found(call, poor, is_warned=True) == {judge.BEATEN}
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "names"),
+    [
+        ("FIR, linear phase to 2,000 taps", 7, {"remez", "pm-remez"}),
+        ("FIR, limits that a window keeps", 1, {"firwin"}),
+        ("Poles and zeros, elliptic", 2, {"ellip"}),
+        ("Poles and zeros, analog curves", 4, {"the bilinear transform"}),
+        ("Poles and zeros, models", 1, {"vector fitting"}),
+    ],
+)
+def test_each_textbook_rival_does_its_job(kind, seed, names):
+    """A rival that was far off would beat nothing, and so pass every design."""
+    job = Job.of(KINDS[kind][1](Dice(seed)))
+    rivals = dict(textbook(job, job.size, job.spec.delay or 0.0))
+    assert max(figures(rivals[name], job.limits).error for name in names) < (0.05 if "models" in kind else 1.5)
+
+
+def test_a_step_that_is_left_with_a_tail_fails(result_of):
+    call = KINDS["Poles and zeros, noisy steps"][1](Dice(2))
+    assert not found(call, result_of(call))
+    assert found(call, Doctored(result_of(call), sos=np.array([[1.0, 0, 0, 1, 0, 0]]))) == {judge.BEATEN}
+
+
+def test_a_checkout_serves_as_the_last_release(result_of, tmp_path):
+    rival = released(Job.of(FIR), source_of(ROOT, tmp_path))
+    assert rival.b[0] == pytest.approx(result_of(FIR).b)
 
 
 def test_a_search_must_find_the_least(result_of):
-    assert found(low_pass("auto", TOLERANT, STOPPING), low_pass(14, TOLERANT, STOPPING).run()) == {judge.POOR}
+    assert found(low_pass("auto", TOLERANT, STOPPING), low_pass(14, TOLERANT, STOPPING).run()) == {judge.BEATEN}
     late = low_pass(14, TOLERANT, STOPPING, delay=7).run()
-    assert found(low_pass(14, TOLERANT, STOPPING, delay="lowest"), late) == {judge.POOR}
+    assert found(low_pass(14, TOLERANT, STOPPING, delay="lowest"), late) == {judge.BEATEN}
 
 
 def test_a_refusal_is_false_only_where_a_filter_exists():

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import signal
 
 import phasewright as pw
+from trials import textbook
 
-NAMES = {"np": np, "signal": signal, "pw": pw, "inf": np.inf}
+NAMES = {"np": np, "signal": signal, "pw": pw, "textbook": textbook, "inf": np.inf}
 
 
 class Call:
@@ -16,6 +17,12 @@ class Call:
     def __init__(self, name, /, *arguments, **keys):
         self.name, self.arguments = name, arguments
         self.keys = {key: value for key, value in keys.items() if value is not None}
+        self.known = {}
+
+    def beside(self, name, call):
+        """Name a call that gives taps or sections for this request, such as those from which it was drawn."""
+        self.known[name] = call
+        return self
 
     def run(self):
         return self.function(*made(self.arguments), **made(self.keys))

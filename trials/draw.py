@@ -1,8 +1,10 @@
-"""A request for each seed. Most sizes are small, and edges are drawn with fs = 2."""
+"""A request for each seed. Edges are drawn with fs = 2."""
 
 import itertools
 import math
 import random
+
+from scipy.special import ellipk, ellipkm1
 
 from trials.call import Call
 
@@ -371,30 +373,154 @@ def analyze(dice):
     return Call("pw.analyze", given, spec(dice, drawn, delay=delay, **behind))
 
 
-# Each kind's share in a hundred seeds, and how it is drawn. The quick kinds get the most.
+# Everyday jobs at full size, for which there is a textbook method.
+
+
+def selective(dice, gap, passing, stopping):
+    """A low-, high- or band-pass whose narrowest band may be a thousandth of fs wide."""
+    width = round(min(dice.decades(-2.7, -0.3), 0.9 - 2 * gap), 5)
+    low = dice.one_of(0, 0, round(1 - width, 5), round(dice.uniform(gap + 0.02, 0.98 - gap - width), 5))
+    high = round(low + width, 5)
+    stops = [(0, round(low - gap, 6))] * (low > 0) + [(round(high + gap, 6), 1)] * (high < 1)
+    return [{"edges": (low, high)} | passing, *({"edges": edges, "gain": 0} | stopping for edges in stops)]
+
+
+def fir_deep(dice, key):
+    """The transition is about as wide as Kaiser's formula says that it must be."""
+    size = 2 * round(10 ** dice.uniform(1.6, 3)) + 1
+    ripple, depth = dice.decades(-4, -1.5), dice.randint(60, 180)
+    gap = (
+        (depth / 2 - 10 * math.log10(ripple) - 13) / (7.3 * size) * dice.uniform(0.8, 1.1) * (0.8 if key == GAIN else 1)
+    )
+    drawn = selective(dice, gap, {key: ripple}, {"tolerance": float(f"{10 ** (-depth / 20):.3g}")})
+    return Call("pw.fir", size, spec(dice, drawn, delay=None if key == GAIN else (size - 1) / 2))
+
+
+def fir_window(dice):
+    """Hard limits that a Kaiser window keeps with room to spare."""
+    size, depth = 2 * round(10 ** dice.uniform(1.3, 2.3)) + 1, dice.randint(40, 140)
+    gap, edge = (depth - 8) / (7.18 * (size - 1)) * 1.2, dice.decades(-2.7, -0.5)
+    limit = float(f"{2 * 10 ** (-depth / 20):.3g}")
+    passing = {"edges": (0, edge), "hard": True} | dice.one_of(
+        {"tolerance": limit}, {GAIN: limit}, {GAIN: limit, PHASE: 0.01}
+    )
+    stopping = {"edges": (round(edge + gap, 5), 1), "gain": 0, "tolerance": limit, "hard": dice.chance(0.7)}
+    window = Call("signal.firwin", size, edge + gap / 2, window=("kaiser", 0.1102 * (depth - 8.7)))
+    return Call("pw.fir", size, spec(dice, [passing, stopping], delay=(size - 1) / 2)).beside("firwin", window)
+
+
+def elliptic(dice):
+    """What `ellip` meets with 0.3% to spare, in all four shapes."""
+    shape = dice.one_of("lowpass", "highpass", "bandpass", "bandstop")
+    is_band, ripple, depth = shape.startswith("band"), dice.decades(-2.5, 0.4), dice.randint(40, 180)
+    order, width = dice.randint(2, min(12 if is_band else 24, depth // 5)), dice.decades(-2.7, -0.3)
+    # The degree equation: the nome of the selectivity k is the n-th root of that of the discrimination.
+    square = (10 ** (ripple / 10) - 1) / (10 ** (depth / 10) - 1)
+    q = math.exp(-math.pi * ellipkm1(square) / ellipk(square) / order)
+    k = 4 * math.sqrt(q) * math.prod(((1 + q ** (2 * m)) / (1 + q ** (2 * m - 1))) ** 4 for m in range(1, 60))
+    low = round((1 - width) * dice.decades(-2.3, -0.05), 5) if is_band else 0
+    given = [low, round(low + width, 5)]
+    a, b = (math.tan(math.pi * edge / 2) for edge in given)
+    half = (b - a) / 2 * (1 / k if shape.endswith(("lowpass", "bandpass")) else k)
+    upper = half + math.sqrt(half**2 + a * b)
+    others = [2 / math.pi * math.atan(tangent) for tangent in (a * b / upper, upper)]
+    inner, outer = (given, others) if shape in ("lowpass", "bandpass") else (others, given)
+    inside, outside = [tuple(inner)], [(0, outer[0])] * is_band + [(outer[1], 1)]
+    passes, stops = (inside, outside) if inner is given else (outside, inside)
+    least = 10 ** (-ripple / 20)
+    passing = {"gain": (1 + least) / 2, GAIN: 1.003 * (1 - least) / 2, "hard": dice.chance(0.25)}
+    stopping = {"gain": 0, "tolerance": 1.003 * 10 ** (-depth / 20), "hard": dice.chance(0.25)}
+    drawn = [{"edges": edges} | passing for edges in passes] + [{"edges": edges} | stopping for edges in stops]
+    known = Call("signal.ellip", order, ripple, depth, given if is_band else given[1], shape, output="sos")
+    return Call("pw.iir", order * (1 + is_band), spec(dice, drawn)).beside("ellip", known)
+
+
+def analog_curve(dice):
+    """Like a weighting curve: zeros at DC, and resonances and corners over two or three decades."""
+    top, span, rise = dice.decades(2, 4), dice.uniform(2, 3.3), dice.randint(0, 2)
+    factors, poles = [], []
+    for _ in range(dice.randint(2, 5)):
+        corner, damping = float(f"{top * 10 ** -dice.uniform(0, span):.3g}"), dice.between(0.15, 0.95)
+        if (top / corner) ** 2 * math.prod(2 * math.pi * top / abs(pole) for pole in poles) > 1e9:
+            break  # It would fall by over 180 dB.
+        if dice.chance(0.5):
+            factors.append(f"hypot((f / {corner})**2 - 1, {2 * damping} * f / {corner})")
+            pole = 2 * math.pi * corner * complex(-damping, math.sqrt(1 - damping**2))
+            poles += [pole, pole.conjugate()]
+        else:
+            factors.append(f"hypot(f / {corner}, 1)")
+            poles.append(-2 * math.pi * corner)
+    low = float(f"{top * 10**-span:.3g}")
+    band = Call("pw.Band", (low, top), gain=f"(f / {low})**{rise} / ({' * '.join(factors)})", gain_tolerance="0.1 dB")
+    gain = abs(math.prod(poles)) / (2 * math.pi * low) ** rise
+    known = Call("textbook.bilinear", [0] * rise, poles, gain, 48000)
+    return Call("pw.iir", len(poles), Call("pw.Spec", [band], fs=48000)).beside("the bilinear transform", known)
+
+
+def model(dice):
+    """A fit to a noisy sweep of resonances and dips, of which it may have too few poles for all."""
+    modes = [(dice.decades(1.5, 4.2), dice.decades(0, 1.3), dice.between(0.7, 1.3)) for _ in range(dice.randint(2, 12))]
+    f = Call("np.geomspace", 10, 22000, dice.one_of(100, 300, 1000))
+    measured = Call("textbook.resonances", f, modes, dice.one_of(0, 1e-4, 1e-2))
+    whole = Call("pw.Spec", [Call("pw.Band", (10, 22000), gain=measured)], fs=48000, delay=0)
+    return Call("pw.iir", 2 * len(modes) - dice.one_of(0, 0, 1, 2), whole, method=objective(dice, 0.6))
+
+
+def noisy_step(dice):
+    count, lead, order = dice.one_of(1000, 4000, 20000), dice.one_of(40, 200), dice.randint(1, 3)
+    slowest = count / dice.uniform(3, 12)
+    tails = [(dice.between(0.01, 0.08) * dice.one_of(1, 1, -1), round(slowest / 6**k, 1)) for k in range(order)]
+    measured = Call("textbook.step_with_tails", tails, count, lead, dice.one_of(0, 3e-4, 2e-3))
+    settled = Call("pw.Mask", (0, math.inf), input="step", value=1, tolerance=0.001)
+    plant = Call("textbook.measured_step", measured)
+    return Call("pw.iir", order, Call("pw.Spec", [settled], fs=1e9, delay=lead, plant=plant))
+
+
+def delay_equalizer(dice):
+    """An all-pass with a free delay, behind a steep low- or band-pass."""
+    edge, inside = dice.between(0.05, 0.6), dice.uniform(0.9, 1)
+    if dice.chance(0.7):
+        behind, edges = Call("signal.ellip", dice.randint(3, 8), 0.5, 60, edge), (0, round(edge * inside, 4))
+    else:
+        behind = Call("signal.cheby1", dice.randint(2, 3), 0.5, (edge, edge + 0.2), "bandpass")
+        edges = round(edge + 0.2 * (1 - inside), 4), round(edge + 0.2 * inside, 4)
+    behind.keys["output"] = "sos"
+    drawn = [{"edges": edges, dice.one_of(DELAY, DELAY, PHASE): 1}]
+    return Call("pw.allpass", dice.randint(4, 24), spec(dice, drawn, delay="auto", plant=behind))
+
+
+# Each kind's share in a hundred seeds, and how it is drawn.
 KINDS = {
-    "FIR, minimax": (7, fir),
-    "FIR, hundreds of taps": (3, fir_long),
-    "FIR, least squares": (5, lambda dice: fir(dice, method="least-squares", lowest=-dice.chance(0.25))),
-    "FIR, complex taps": (4, lambda dice: fir(dice, lowest=-1, most=10)),
+    "FIR, minimax": (5, fir),
+    "FIR, hundreds of taps": (2, fir_long),
+    "FIR, linear phase to 2,000 taps": (3, lambda dice: fir_deep(dice, "tolerance")),
+    "FIR, gain alone to 2,000 taps": (3, lambda dice: fir_deep(dice, GAIN)),
+    "FIR, limits that a window keeps": (3, fir_window),
+    "FIR, least squares": (3, lambda dice: fir(dice, method="least-squares", lowest=-dice.chance(0.25))),
+    "FIR, complex taps": (3, lambda dice: fir(dice, lowest=-1, most=10)),
     "FIR, gain alone": (4, fir_gain),
-    "FIR, gain and phase": (5, lambda dice: fir_polar(dice, GAIN, PHASE)),
-    "FIR, group delay": (4, lambda dice: fir_polar(dice, *dice.one_of([GAIN], [GAIN, PHASE], ["tolerance"]), DELAY)),
-    "FIR, masks": (8, fir_masks),
-    "FIR, many or measured plants": (5, fir_plants),
-    "FIR, chains": (3, fir_chain),
-    "FIR, search of the delay": (4, fir_delay),
-    "FIR, search of the length": (4, fir_length),
-    "FIR, the papers' methods": (3, fir_papers),
-    "Farrow": (4, farrow),
-    "Poles and zeros": (7, iir),
+    "FIR, gain and phase": (4, lambda dice: fir_polar(dice, GAIN, PHASE)),
+    "FIR, group delay": (3, lambda dice: fir_polar(dice, *dice.one_of([GAIN], [GAIN, PHASE], ["tolerance"]), DELAY)),
+    "FIR, masks": (5, fir_masks),
+    "FIR, many or measured plants": (4, fir_plants),
+    "FIR, chains": (2, fir_chain),
+    "FIR, search of the delay": (3, fir_delay),
+    "FIR, search of the length": (3, fir_length),
+    "FIR, the papers' methods": (2, fir_papers),
+    "Farrow": (3, farrow),
+    "Poles and zeros": (6, iir),
+    "Poles and zeros, elliptic": (4, elliptic),
+    "Poles and zeros, analog curves": (2, analog_curve),
+    "Poles and zeros, models": (3, model),
+    "Poles and zeros, noisy steps": (2, noisy_step),
     "All-pass": (5, allpass),
-    "All-pass pair": (3, pair),
-    "Maximally flat": (4, maxflat),
+    "All-pass, free delay": (3, delay_equalizer),
+    "All-pass pair": (2, pair),
+    "Maximally flat": (3, maxflat),
     "Equaliser": (6, equalize_taps),
     "Parametric equaliser": (3, lambda dice: equalize(dice, biquads=dice.randint(1, 2))),
-    "Fixed point": (4, rounded),
-    "Analysis": (5, analyze),
+    "Fixed point": (3, rounded),
+    "Analysis": (3, analyze),
 }
 _MIX = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 

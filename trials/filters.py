@@ -1,6 +1,7 @@
 """Filters and plants as plain arrays, and their responses."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import signal
@@ -9,6 +10,8 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 import phasewright as pw
 
 _FRACTIONS = 201
+_LONG = 100  # Taps. With more, a matrix of powers would fill the memory.
+_SHARP = 0.9999  # Beside such a pole, doubles lose too many digits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +30,17 @@ class Filter:
 
     def response(self, w):
         """With the axes (..., fraction, frequency). The fraction's own delay is taken out."""
+        if self.b.shape[-1] > _LONG and self.b.shape[:-1] == (1,):
+            return np.polyval(self.b[0, ::-1], np.exp(-1j * w))[None]
+        if self.b.ndim == 2 and self.radius > _SHARP:
+            w = w.astype(np.longdouble)
         top = self.b @ _powers(self.b, w)
         if self.fractions is not None:
             return np.vander(self.fractions, top.shape[-2], True) @ top * np.exp(1j * np.outer(self.fractions, w))
         sections = top / (self.a @ _powers(self.a, w))
         if self.inverted:
             sections[..., -self.inverted :, :] **= -1
-        return sections.prod(-2, keepdims=True)
+        return sections.prod(-2, keepdims=True).astype(complex)
 
     def output(self, x):
         """With the axes (..., 1, time)."""
@@ -44,7 +51,7 @@ class Filter:
                 y[index] = signal.lfilter(b, np.append(a, 0), y[index])
         return y
 
-    @property
+    @cached_property
     def poles(self):
         return np.concatenate([np.roots(a) for a in self.a])
 
@@ -63,6 +70,10 @@ class Filter:
         return replace(self, delay=delay)
 
 
+def in_sections(sos, delay=0.0, is_allpass=False):
+    return Filter(sos[:, :3], sos[:, 3:], delay, is_allpass)
+
+
 def filter_of(result, is_allpass=False, fraction=(-0.5, 0.5)):
     """The final coefficients of a design or of a pair."""
     if isinstance(result, pw.Bank):
@@ -71,7 +82,7 @@ def filter_of(result, is_allpass=False, fraction=(-0.5, 0.5)):
     if result.branches is not None:
         return Filter(result.branches, np.ones((1, 1)), result.delay, fractions=np.linspace(*fraction, _FRACTIONS))
     if result.sos is not None:
-        return Filter(result.sos[:, :3], result.sos[:, 3:], result.delay, is_allpass)
+        return in_sections(result.sos, result.delay, is_allpass)
     return Filter(result.b[None], result.a[None], result.delay)
 
 
@@ -81,6 +92,8 @@ def plant_response(plant, fs):
         return lambda w: np.ones(len(w))
     if isinstance(plant, pw.Response):
         return CubicSpline(plant.f * (2 * np.pi / fs), plant.h)
+    if isinstance(plant, np.ndarray):
+        return lambda w: in_sections(plant).response(w)[0]
     if isinstance(plant[0], pw.Stage):
         return lambda w: np.prod([_stage_response(stage, w * fs) for stage in plant], axis=0)
     return lambda w: plant[0] @ _powers(plant[0], w) / (plant[1] @ _powers(plant[1], w))

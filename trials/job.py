@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
 
 import phasewright as pw
 from trials.call import Call, made
@@ -39,10 +41,11 @@ class Job:
 
     call: Call
     spec: pw.Spec
+    release: Path | None = None  # The source of the last release.
 
     @classmethod
-    def of(cls, call):
-        return cls(call, made(call.arguments[1]))
+    def of(cls, call, release=None):
+        return cls(call, made(call.arguments[1]), release)
 
     @property
     def size(self):
@@ -58,15 +61,21 @@ class Job:
 
     @property
     def max_radius(self):
-        return self.call.keys.get("max_radius", 0.999999)
+        edges = sorted(edge for band in self.spec.bands if isinstance(band, pw.Band) for edge in band.edges)
+        is_steep = self.call.name == "pw.iir" and any(0 < b - a < 1e-5 * self.spec.fs for a, b in pairwise(edges))
+        return self.call.keys.get("max_radius", 0.9999999 if is_steep else 0.999999)
+
+    @property
+    def fraction(self):
+        return self.call.keys.get("fraction", (-0.5, 0.5))
 
     @cached_property
     def limits(self):
         has_cap = self.call.name in ("pw.fir", "pw.farrow", "pw.iir") and self.method not in PAPERS
-        return limits_of(self.spec, self.is_allpass, has_cap)
+        return limits_of(self.spec, self.is_allpass, has_cap, self.call.name == "pw.iir")
 
     def filter(self, result):
-        return filter_of(result, self.is_allpass, self.call.keys.get("fraction", (-0.5, 0.5)))
+        return filter_of(result, self.is_allpass, self.fraction)
 
     def variant(self, size=None, keys=None, **spec_keys):
         """phasewright's filter for a slightly different request, or None if it refuses that."""

@@ -11,18 +11,20 @@ from trials.descent import descended
 from trials.filters import filter_of
 from trials.job import PAPERS, Job, answer
 from trials.measure import figures, squares
-from trials.rivals import keeper, rivals
+from trials.rivals import hardened, keeper, rivals, textbook
+from trials.textbook import fitted_tails, step_with_tails
 
 CRASH, HANG = "crash", "hang"
 SHAPE, UNSTABLE, HARD = "wrong filter", "unstable", "broken hard limit"
 MISREPORTED, BOUND, REFUSAL, POOR = "misreported", "false bound", "false refusal", "silently poor"
-BEATEN = "beaten"  # By a rival, but with a warning. It is counted, and is no failure.
+BEATEN = "beaten"  # By a rival. A warning is no excuse.
 
 _EXACT = 1e-5  # The share by which a figure may be under the judge's,
 _GRID = 2e-3  # and over it, since the judge may miss the very top of a peak.
 _INTEGRAL = 1e-2  # The share by which the judge's trapezoids may be off.
 _SQUARES_FLOOR = 1e-9  # Of the r.m.s. error of zero taps. Below it, least squares has run out of digits.
 _BETTER = 0.95  # A rival with this share of the error is clearly better.
+_BY_CHANCE = 2.0  # The factor by which one of two fits to the same noise may trail.
 _USELESS = 0.5  # An error in a band with no tolerance, as a share of the largest wanted gain, or in radians.
 _SILENT = 1e-6  # Coefficients so small keep any pin at zero, and are no filter.
 _SWOLLEN = 1e4  # A rival with so much more noise cannot be measured.
@@ -30,19 +32,31 @@ _POLAR = {"gain_tolerance", "phase_tolerance"}
 _FLATNESS = ("nyquist_zeros", "delay_flatness", "gain_flatness")
 
 
-def faults(call, given, dice):
+def faults(call, given, dice, release=None):
     check = {"pw.maxflat": _of_maxflat, "pw.equalize": _of_equalizer, "pw.Design.quantize": _of_rounding}
-    return list(check.get(call.name, _of_design)(call, given, dice))
+    if call.name in check:
+        return list(check[call.name](call, given, dice))
+    plant = call.arguments[1].keys.get("plant")
+    if isinstance(plant, Call) and plant.name == "textbook.measured_step":
+        return list(_of_step(plant.arguments[0], given))
+    return list(_of_design(call, given, dice, release))
 
 
-def _of_design(call, given, dice):
-    job = Job.of(call)
+def _of_design(call, given, dice, release):
+    job = Job.of(call, release)
     if given.refusal:
         if job.method in PAPERS:  # These have no hard limits to keep.
             return
-        rival = keeper(job)
-        if rival and np.abs(rival.b).max() > _SILENT and _is_allowed(job, rival, found := figures(rival, job.limits)):
-            yield REFUSAL, f"a filter uses {found.hard_use:.6g} of the hard limits, but: {given.refusal}"
+        others = [("SciPy's descent", keeper(job))]
+        if job.size != "auto" and not isinstance(job.spec.delay, str):
+            others += textbook(job, job.size, job.spec.delay or 0.0)
+        for name, rival in others:
+            if (
+                rival
+                and np.abs(rival.b).max() > _SILENT
+                and _is_allowed(job, rival, found := figures(rival, job.limits))
+            ):
+                yield REFUSAL, f"{name} uses {found.hard_use:.6g} of the hard limits, but: {given.refusal}"
         return
     filter_ = job.filter(given.result)
     own = figures(filter_, job.limits)
@@ -57,7 +71,25 @@ def _of_design(call, given, dice):
         if rival and _is_allowed(job, rival, theirs := figures(rival, job.limits)):
             yield from _bound(given.result, filter_, name, rival, theirs)
             if job.method not in PAPERS and (lead := _lead(job, filter_, own, rival, theirs)):
-                yield BEATEN if given.is_warned else POOR, f"{name} {lead}"
+                yield BEATEN, f"{name} {lead}"
+    may_harden = call.name in ("pw.fir", "pw.iir", "pw.allpass") and job.method == "minimax" and job.size != "auto"
+    if may_harden and not isinstance(job.spec.delay, str) and dice.chance(0.25) and (bands := hardened(job, own, dice)):
+        stricter = Call(call.name, job.size, replace(job.spec, bands=bands), **call.keys)
+        if refusal := answer(stricter).refusal:
+            yield REFUSAL, f"the design keeps {bands}, but: {refusal}"
+
+
+def _of_step(measured, given):
+    """The line itself must come out about as flat as by a fit of exponentials that knows where to start."""
+    tails, count, lead, noise = measured.arguments
+    if given.refusal:
+        yield REFUSAL, f"a constant gain keeps the cap, but: {given.refusal}"
+        return
+    true = step_with_tails(tails, 8 * count)
+    ours = np.abs(signal.sosfilt(given.result.sos, true) - 1).max()
+    theirs = np.abs(fitted_tails(measured.run(), lead, tails, len(true)) - true).max()
+    if ours > _BY_CHANCE * theirs + noise / 4 + 1e-6:
+        yield BEATEN, f"a fit of exponentials leaves {theirs:.3g} of the true step, against {ours:.3g}"
 
 
 def _is_soft_tolerance(limit):

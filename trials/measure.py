@@ -34,7 +34,9 @@ class Limit:
     every: int = 0  # For a mask, the step between its samples.
     side: str = "both"
     noise: float = 0.0  # In the shares, for coefficients of ordinary size.
+    scale: float = 0.0  # The share that a deviation as large as the wanted gain would have.
     marks: Sequence[float] = ()  # Where a band's tables have their rows, and midway between.
+    points: np.ndarray | None = None  # The only ones that count, in a model of a measurement.
 
     def uses(self, filter_, points):
         shares = self.shares(filter_, points)
@@ -43,6 +45,8 @@ class Limit:
     def grid(self, filter_, count):
         """For a band: even, with more points by the edges and round each pole. For a mask: until all is steady."""
         low, high = self.edges
+        if self.points is not None:
+            return self.points
         if self.every:
             last = min(filter_.delay + 200 + filter_.size + 25 / max(1 - filter_.radius, 1e-4), high + filter_.delay)
             n = np.arange(max(np.ceil(low + filter_.delay - 1e-9), 0), np.floor(last + 1e-9) + 1)
@@ -64,7 +68,7 @@ class Limit:
         padded = np.r_[-1, values, -1]
         tops = np.flatnonzero(~((values < padded[:-2]) | (values < padded[2:])))
         tops = tops[np.argsort(-values[tops])[:40]]
-        if self.every or len(points) == 1:
+        if self.every or len(points) == 1 or self.points is not None:
             return points[tops], values[tops]
         low, high = points[np.maximum(tops - 1, 0)], points[np.minimum(tops + 1, len(points) - 1)]
         for _ in range(2):  # Each closes in eightfold.
@@ -77,6 +81,8 @@ class Limit:
     def squares(self, filter_, points):
         """Its part of what least squares minimises."""
         mean = ((self.weight(filter_, points) * self.uses(filter_, points)) ** 2).mean(-2)
+        if self.points is not None:
+            return mean.mean(-1) * (self.edges[1] - self.edges[0]) / np.pi
         return mean.sum(-1) if self.every else np.trapezoid(mean, points / np.pi)
 
 
@@ -101,13 +107,15 @@ class Figures(NamedTuple):
 
 def figures(filter_, limits):
     uses = {limit: np.nan_to_num(limit.peaks(filter_)[1], nan=np.inf).max(initial=0) for limit in limits}
-    errors, noises = [0.0], [0.0]
+    errors, noises, poles = [0.0], [0.0], filter_.poles
+    swell = max(np.abs(filter_.b).sum() * _ROUNDING / _NOISE, 1)
+    # The last bit of a section moves the response by this share.
+    of_sections = _ROUNDING / 4 * np.sum(1 / (np.abs(1 - np.abs(poles)) * np.abs(1 - poles**2) + 1e-10))
     for limit in limits:
         if not limit.hard and (weights := limit.weight(filter_, limit.grid(filter_, 8))).size:
             errors.append(limit.peaks(filter_, True)[1].max() if np.ptp(weights) else weights[0] * uses[limit])
-            noises.append(limit.noise * weights.max())
-    swell = max(np.abs(filter_.b).sum() * _ROUNDING / _NOISE, 1)
-    return Figures(np.max(errors), swell * max(noises), uses, swell)
+            noises.append((swell * limit.noise + of_sections * limit.scale) * weights.max())
+    return Figures(np.max(errors), max(noises), uses, swell)
 
 
 def squares(filter_, limits, count=1000):
@@ -116,7 +124,7 @@ def squares(filter_, limits, count=1000):
     return sum(limit.squares(filter_, limit.grid(filter_, count)) for limit in limits if not limit.hard)
 
 
-def limits_of(spec, is_allpass=False, has_cap=True):
+def limits_of(spec, is_allpass=False, has_cap=True, has_poles=False):
     limits, passing, asked = [], [], 0.0
     for number, one in enumerate(spec.bands, 1):
         plants = (spec.plants or [spec.plant]) if one.use_plant else [None]
@@ -126,9 +134,10 @@ def limits_of(spec, is_allpass=False, has_cap=True):
         band = _Band(one, plants, spec.fs)
         stated = [key for key in TOLERANCES if getattr(one, key) is not None]
         for key in stated or ["phase_tolerance" if is_allpass else "tolerance"]:
-            limits.append(band.limit(f"limit {number}'s {key}", key))
+            limits.append(band.limit(f"limit {number}'s {key}", key, has_poles and one.at_points))
         if one.gain != 0:
-            w = np.linspace(*band.edges, 8193 if plants[0] is not None else 2)
+            w = np.linspace(*band.edges, 2 if plants[0] is None and isinstance(one.gain, float) else 8193)
+            w = np.r_[w, np.geomspace(max(w[0], 1e-9), max(w[-1], 1e-9), len(w)), band.rows].clip(*band.edges)
             passing.append(band.edges)
             asked = max(asked, (band.curve(one.gain, w) / np.abs(band.plants(w))).max())
     cap = spec.max_gain or (10 ** (3 / 20) * asked if has_cap and asked else np.inf)
@@ -158,7 +167,11 @@ def _values(curve, x, **names):
     if isinstance(curve, tuple):
         return np.interp(x, *np.transpose(curve))
     if isinstance(curve, str):
-        curve = 10 ** (float(curve[:-2]) / 20) if curve.endswith("dB") else eval(curve, {"exp": np.exp}, names)
+        curve = (
+            10 ** (float(curve[:-2]) / 20)
+            if curve.endswith("dB")
+            else eval(curve, {"exp": np.exp, "hypot": np.hypot}, names)
+        )
     return np.full(len(x), curve, float)
 
 
@@ -167,10 +180,12 @@ class _Band:
         self.band, self.fs = band, fs
         self.edges = tuple(edge / fs * (2 * np.pi) for edge in band.edges)
         self.responses = [plant_response(plant, fs) for plant in plants]
+        self.rows = np.array([f for f, _ in band.gain] if isinstance(band.gain, tuple) else []) / fs * (2 * np.pi)
         self.noise = max(_NOISE, *map(doubt, plants))
 
     def curve(self, curve, w):
-        return _values(curve, w * (self.fs / (2 * np.pi)), w=w)
+        f = w * (self.fs / (2 * np.pi))
+        return _values(curve, f, f=f, w=w)
 
     def plants(self, w):
         return np.array([response(w) for response in self.responses])
@@ -192,7 +207,7 @@ class _Band:
             return np.angle(turned)
         return (turned if key == "tolerance" else np.abs(turned)) - self.curve(self.band.gain, w)
 
-    def limit(self, name, key):
+    def limit(self, name, key, at_points):
         band, stated = self.band, getattr(self.band, key)
         is_in_decibels = key == "gain_tolerance" and isinstance(stated, str)
 
@@ -209,9 +224,12 @@ class _Band:
         def weight(_, w):
             return self.curve(band.weight, w)
 
-        noise = self.noise * (1 / _STEP if key == "delay_tolerance" else 1) / allowed(np.array(self.edges), True).min()
-        rows = np.array([f for f, _ in band.gain] if isinstance(band.gain, tuple) else []) * (2 * np.pi / self.fs)
-        keys = {"noise": noise, "marks": np.r_[rows, (rows[1:] + rows[:-1]) / 2]}
+        rows, (low, high) = self.rows, self.edges
+        w = np.r_[rows, low, np.geomspace(high / 1e4, high, 50) if high > 0 else high].clip(low, high)
+        gain, least = self.curve(band.gain, w), allowed(w, True)
+        noise = max(self.noise, _NOISE * gain.max()) * (1 / _STEP if key == "delay_tolerance" else 1) / least.min()
+        keys = {"noise": noise, "scale": (gain / least).max(), "marks": np.r_[rows, (rows[1:] + rows[:-1]) / 2]}
+        keys["points"] = rows[(low <= rows) & (rows <= high)] if at_points else None
         return Limit(name, self.edges, shares, weight, band.hard, stated is not None, stated == 0, **keys)
 
 

@@ -18,11 +18,11 @@ class Verdict(NamedTuple):
     seconds: float = 0.0  # Of CPU, judging included.
 
 
-def trial(seed):
+def trial(seed, release=None):
     start, call = time.process_time(), request(seed)
     try:
         given = answer(call)
-        found = faults(call, given, Dice(f"rivals of {seed}"))
+        found = faults(call, given, Dice(f"rivals of {seed}"), release)
     except Exception:
         return Verdict(seed, [(CRASH, traceback.format_exc(limit=-3))], seconds=time.process_time() - start)
     is_optimal = given.result is not None and given.result.status == "optimal"
