@@ -3,6 +3,7 @@
 import copy
 import json
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -58,7 +59,10 @@ class Bank(Mapping[str, Design]):
         return bank
 
     def __getitem__(self, name: str) -> Design:
-        return Design(self._record.channels[name])
+        channels = self._record.channels
+        # A miss that is no one channel's, as of a pair's phase difference, is that of each.
+        is_shared = not self.met and all(one.met for one in channels.values())
+        return Design(replace(channels[name], met=False) if is_shared else channels[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._record.channels)

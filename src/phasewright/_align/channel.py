@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from phasewright._align.layout import Layout
 from phasewright._align.request import AlignRequest
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError, located, quietly, warn
-from phasewright._base.units import frequency_text, levels, sample_rate
+from phasewright._base.units import frequency_text, levels, sample_rate, time_text
 from phasewright._equalizer.inputs import Sources, own_rate
 from phasewright._equalizer.span import Bins, Span, check_band
 from phasewright._measurement import Interpolant, Response, flight_time
@@ -113,7 +113,28 @@ def read_channels(given: Mapping[str, Any], request: AlignRequest) -> SoundSyste
         target = Interpolant(aim, *edges).at(bins.f)
         target = target if aim.has_phase and "target" in arguments else np.abs(target)
     count = 1 if any(one.clock for one in channels) else min(len(one.seats) for one in channels)
+    channels = _without_lead_in(channels, bins, are_ways=bool(layout.neighbours))
     return SoundSystem(layout, bins, channels, calibration, aim, target, count)
+
+
+def _without_lead_in(channels: list[Channel], bins: Bins, are_ways: bool) -> list[Channel]:
+    """Start each seat's time when its first channel arrives, because time wraps round on the grid."""
+    fs, turns = bins.span.fs, []
+    timed = [one for one in channels if one.clock == 0]
+    for seat in range(max((len(one.seats) for one in timed), default=0)):
+        arrivals = {one.name: flight_time(one.measured[seat], *one.passband) for one in timed if seat < len(one.seats)}
+        early, late = min(arrivals, key=arrivals.__getitem__), max(arrivals, key=arrivals.__getitem__)
+        gap = arrivals[late] - arrivals[early]
+        if gap * fs > bins.size / 3 and (are_ways or seat == 0):
+            raise SpecError(
+                f"{late} arrives {time_text(gap, 3)} after {early}, so they were not measured on one clock. "
+                "Start every recording at the same point of the stimulus, or use a loopback."
+            )
+        turns.append(np.exp(1j * bins.w * round(arrivals[early] * fs)))
+    return [
+        one if one.clock else replace(one, seats=[seat * turn for seat, turn in zip(one.seats, turns, strict=False)])
+        for one in channels
+    ]
 
 
 def _phase_is_usable(response: Response, band: tuple[float, float]) -> bool:

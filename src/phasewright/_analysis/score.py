@@ -17,6 +17,8 @@ from phasewright._record import Record
 from phasewright._spec import Goal, Kind, Target, goal_of
 from phasewright._transfer import Cascade, VariableDelay
 
+_CAP_ROUND_OFF = 1 + 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Check:
@@ -100,6 +102,16 @@ class Score:
     @property
     def met(self) -> bool:
         return not self.misses
+
+    @functools.cached_property
+    def cap_use(self) -> Peaks:
+        """The gain outside the pass bands, as a share of the gain cap."""
+        return cap_use(self.system, self.goal, self.goal.cap)
+
+    @property
+    def keeps_stated_cap(self) -> bool:
+        """A default cap binds our own designs, but is no limit of the user's."""
+        return self.goal.stated_cap is None or self.cap_use.highest <= _CAP_ROUND_OFF
 
     @property
     def hard_use(self) -> float:

@@ -67,7 +67,7 @@ class Verdict:
 
     @property
     def met(self) -> bool:
-        return self.score is None or self.score.met
+        return self.score is None or (self.score.met and self.score.keeps_stated_cap)
 
     @cached_property
     def rms_error(self) -> float:

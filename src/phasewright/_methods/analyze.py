@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from phasewright._base.errors import SpecError, located, warn
 from phasewright._base.notes import Note
 from phasewright._base.threads import one_blas_pool
 from phasewright._base.units import decibels
-from phasewright._design import Design
+from phasewright._design import Design, record_of
 from phasewright._methods.outcome import Candidate, Outcome
 from phasewright._methods.result import design_of, is_wanting
 from phasewright._methods.slips import warn_of_slips
@@ -66,7 +66,13 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
         warn(str(doubt))
     request = {"type": "allpass" if kind.is_allpass else "fir" if given.taps is not None else "iir", "method": "given"}
     request |= {"type": "farrow"} if given.branches is not None else {}
-    return design_of(Outcome(best, "exact", notes=(*doubts, *inversions)), spec, request)
+    design = design_of(Outcome(best, "exact", notes=(*doubts, *inversions)), spec, request)
+    if isinstance(coefficients, Design) and design.met and not coefficients.met and coefficients.spec == spec:
+        # An equaliser's limit on pre-ringing, and its tolerances for each unit, need measurements that no spec holds.
+        finding = "The design misses a limit of its own job, which this spec does not hold."
+        record = record_of(design)
+        return Design(replace(record, met=False, notes=(*record.notes, Note("other", finding, is_warning=True))))
+    return design
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from phasewright._analysis import Score, score
+from phasewright._analysis import Peaks, Score, score
 from phasewright._base.errors import SpecError
 from phasewright._base.notes import Note
 from phasewright._record import Certificate, Ending, Status
@@ -34,9 +34,13 @@ class Candidate(ABC):
         return self.score.error or 0.0
 
     @property
+    def cap_use(self) -> Peaks:
+        return self.score.cap_use
+
+    @property
     def hard_use(self) -> float:
-        """The largest share used of any hard limit."""
-        return self.score.hard_use
+        """The largest share used of any hard limit, the gain cap included. An all-pass has none."""
+        return self.score.hard_use if self.is_allpass else max(self.score.hard_use, self.cap_use.highest)
 
     @property
     def keeps_limits(self) -> bool:

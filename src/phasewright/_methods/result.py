@@ -29,7 +29,7 @@ def design_of(outcome: Outcome[Any], spec: Spec, request: dict[str, Any]) -> Des
             lower_bound=outcome.lower_bound,
             status=outcome.status,
             # A filter whose output grows without end has no response that could meet anything.
-            met=best.score.met and not best.coefficients.system.diverges,
+            met=best.score.met and best.score.keeps_stated_cap and not best.coefficients.system.diverges,
             details=outcome.details,
             notes=(*outcome.notes, *assumptions(goal), *likely_slips(goal)),
         )

@@ -13,6 +13,7 @@ from phasewright._methods.allpass.checks import check_request
 from phasewright._methods.allpass.explain import explained
 from phasewright._methods.allpass.family import AllPassFamily, with_a_witness
 from phasewright._methods.allpass.methods import METHODS, own_polarity, read_method, searched_orders
+from phasewright._methods.family import settled_to_meet
 from phasewright._methods.outcome import Outcome
 from phasewright._methods.result import design_of, is_wanting, warn_if_doubtful
 from phasewright._methods.slips import warn_of_slips
@@ -102,7 +103,13 @@ def allpass_outcome(order: int | None, spec: Spec, method: str, options: dict[st
     """With no warning, for a caller that has its own."""
     check_request(spec, order)
     run = functools.partial(METHODS[method], **options)
-    family = AllPassFamily(run, goal_of(spec), searched_orders(method, options), own_polarity(method, options))
-    found = family.settled(order)
-    found = found if method == "minimax" else with_a_witness(found)
+    family_of = functools.partial(
+        AllPassFamily, run, orders=searched_orders(method, options), polarity=own_polarity(method, options)
+    )
+    family = family_of(goal_of(spec))
+    found = (
+        settled_to_meet(family, order, spec, family_of)
+        if method == "minimax"
+        else with_a_witness(family.settled(order))
+    )
     return explained(found, options.get("max_radius"), tries_delays=method == "minimax")

@@ -23,6 +23,10 @@ class AllPass(Candidate):
     is_allpass = True
 
     @property
+    def size(self) -> int:
+        return len(self.poles)
+
+    @property
     def point(self) -> Point:
         return Point(self.poles, self.delay)
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from phasewright._analysis import Peaks, cap_use
 from phasewright._base.arrays import Complexes
 from phasewright._methods.outcome import Candidate
 from phasewright._spec import Coefficients, Goal
@@ -22,15 +21,6 @@ class Fir(Candidate):
     @cached_property
     def coefficients(self) -> Coefficients:
         return Coefficients.of_taps(self.taps)
-
-    @cached_property
-    def cap_use(self) -> Peaks:
-        return cap_use(self.coefficients.system, self.goal, self.goal.cap)
-
-    @property
-    def hard_use(self) -> float:
-        """The largest share used of any hard limit, the cap included."""
-        return max(self.score.hard_use, self.cap_use.highest)
 
     def rank(self, error: float | None = None) -> tuple[float, float]:
         """Lower is better: first keep the hard limits, or come near; then lower `error`, by default the peak."""

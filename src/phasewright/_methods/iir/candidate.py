@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phasewright._analysis import Deviation, Peaks, cap_use
+from phasewright._analysis import Deviation
 from phasewright._base.arrays import Complexes
 from phasewright._methods.iir.basis import Basis
 from phasewright._methods.iir.sections import arranged, paired
@@ -46,15 +46,6 @@ class Iir(Candidate):
         if is_gain_only(self.goal) or not (self.goal.masks or any(band.fixes_phase for band in self.goal.pass_bands)):
             sos[0, :3] *= self._polarity(Cascade.of_sections(sos))
         return with_direct_form(arranged(sos))
-
-    @cached_property
-    def cap_use(self) -> Peaks:
-        return cap_use(self.coefficients.system, self.goal, self.goal.cap)
-
-    @cached_property
-    def hard_use(self) -> float:
-        """The cap included."""
-        return max(self.cap_use.highest, self.score.hard_use)
 
     def _polarity(self, system: Cascade) -> int:
         """Where the spec leaves it free: that which comes nearer to the wanted phase."""

@@ -1,5 +1,6 @@
 """Two all-passes with a wanted difference. First / second is one all-pass, with poles on both sides of the circle."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
@@ -12,6 +13,7 @@ from phasewright._base.threads import one_blas_pool
 from phasewright._base.units import count_or_auto
 from phasewright._methods.allpass.checks import check_request
 from phasewright._methods.allpass.explain import broken_limit, fixed_ends
+from phasewright._methods.family import settled_to_meet
 from phasewright._methods.outcome import Outcome
 from phasewright._methods.pair.family import PairFamily
 from phasewright._methods.pair.ratio import Pair
@@ -57,7 +59,8 @@ def allpass_pair(order: Literal["auto"] | int | str, spec: SpecLike, *, max_radi
     check_request(spec, size)
     warn_of_slips(goal := goal_of(spec))
     with one_blas_pool():
-        found = PairFamily(goal, safe_radius(limit.get("max_radius")), MAX_PAIR_ORDER).settled(size)
+        family_of = functools.partial(PairFamily, radius=safe_radius(limit.get("max_radius")), highest=MAX_PAIR_ORDER)
+        found = settled_to_meet(family_of(goal), size, spec, family_of)
     if not found.best.keeps_limits:
         raise InfeasibleError(broken_limit(found.best, "pair"))
     found = found.noting(*_limits(found.best, limit.get("max_radius")))
