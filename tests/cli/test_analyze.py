@@ -28,9 +28,9 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def judged(capsys, name, spec=SPEC, delay=12):
+def judged(capsys, name, spec=SPEC, delay=12, status=0):
     Path("spec.toml").write_text(spec.format(delay=delay))
-    assert main(["analyze", name, "spec.toml", "--json"]) == 0
+    assert main(["analyze", name, "spec.toml", "--json"]) == status
     return json.loads(capsys.readouterr().out)
 
 
@@ -61,7 +61,8 @@ def test_an_allpass_is_compared_with_one_of_its_order(capsys):
 
 def test_a_filter_outside_the_limits_gets_no_bound(capsys):
     example("real").save("f.csv")
-    found = judged(capsys, "f.csv", "max_gain = 0.9\n" + SPEC)
+    found = judged(capsys, "f.csv", "max_gain = 0.9\n" + SPEC, status=1)
+    assert not found["met"]
     assert "breaks a hard limit or the gain cap" in found["notes"][-1]
     assert found["lower_bound"] is None
 

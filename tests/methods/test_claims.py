@@ -100,7 +100,7 @@ def test_an_equaliser_searches_its_free_phase_offset_and_claims_no_optimum():
         "phase_tolerance": "5 deg",
         "method": "minimax",
     }
-    free = pw.equalize(SPEAKER, (2000, 10000), **job)
+    free = pw.equalize(SPEAKER, (2000, 10000), **job, phase_offset="free")
     assert (free.status, free.lower_bound) == ("local", None)
     for degrees in (0, 45, 90, 135):
         assert free.error <= 1.02 * pw.equalize(SPEAKER, (2000, 10000), **job, phase_offset=f"{degrees} deg").error
