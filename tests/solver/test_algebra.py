@@ -5,7 +5,7 @@ import pytest
 from oracles import fourier
 from scipy import linalg
 
-from phasewright._solver import Discs, HalfPlanes, Layout, Problem, reflections, spectral_factor, toeplitz
+from phasewright._solver import Discs, HalfPlanes, Layout, Problem, SpectralFactor, reflections, toeplitz
 from phasewright._solver.cones import Cones, Scaling
 from phasewright._solver.conjugate import conjugate_gradients
 from phasewright._solver.dense import Cholesky, write_matrix
@@ -106,11 +106,24 @@ def test_a_reflections_basis_projects_as_its_mean_does(numtaps, real_taps):
         np.testing.assert_allclose(basis.T @ basis @ unknowns, np.append(reflection.mean(taps).view(float), 5.0))
 
 
-@pytest.mark.parametrize("zeros", [[0.5, -0.3 + 0.4j, -0.3 - 0.4j], [0.99999j, -0.99999j, 0.2], [0.9999j, 0.3 - 0.8j]])
+@pytest.mark.parametrize(
+    "zeros",
+    [
+        [0.5, -0.3 + 0.4j, -0.3 - 0.4j],
+        [0.99999j, -0.99999j, 0.2],
+        [0.9999j, 0.3 - 0.8j],
+        0.999 * np.exp(1j * np.array([1, -1, 2, -2])),
+        [0.9999, -0.9999],
+    ],
+)
 def test_the_spectral_factor_recovers_minimum_phase_taps(zeros):
     taps = np.poly(zeros)
-    autocorrelation = np.correlate(taps, taps, "full")[len(taps) - 1 :]
-    np.testing.assert_allclose(spectral_factor(autocorrelation, 1e-14), taps, atol=1e-7)
+
+    def power(w):
+        return np.abs(fourier(w, len(taps)) @ taps) ** 2
+
+    factor = SpectralFactor(power, np.empty(0), len(taps), np.isrealobj(taps), 16)
+    np.testing.assert_allclose(factor.taps, taps, atol=1e-9)
 
 
 @pytest.mark.parametrize("turn", [0, 0.7])

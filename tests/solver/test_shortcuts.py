@@ -6,7 +6,7 @@ from oracles import dense, fourier, response
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._solver import Discs, Layout, Problem, normal, solve, spectral_factor
+from phasewright._solver import Discs, Layout, Problem, normal, solve
 from phasewright._solver.cauchy import CauchyFactor
 from phasewright._solver.maps import Spectrum
 from phasewright._solver.operator import Operator
@@ -99,19 +99,12 @@ def test_true_tolerances_need_no_dense_matrix(phase, monkeypatch):
     bands = [Band((0, 0.3), gain_tolerance=0.01, **phase), Band((0.33, 1), gain=0, tolerance=0.01)]
     written_out = pw.fir(140, spec := Spec(bands, delay=50 if phase else None))
     monkeypatch.setattr("phasewright._solver.problem.MAX_DENSE", 0)
-    monkeypatch.setattr("phasewright._solver.spectral._MAX_NEWTON", 0)
-    monkeypatch.setattr("scipy.linalg.lapack.dgesv", None)
+    monkeypatch.setattr("scipy.linalg.lstsq", None)
     monkeypatch.setattr(normal, "Cholesky", None)
     design = pw.fir(140, spec)
     assert design.status == "optimal"
     assert design.lower_bound <= written_out.error == pytest.approx(design.error, rel=1e-3)
     assert np.abs(response(design.b, dense(0.33, 1))).max() <= 0.01 * design.error * (1 + 1e-6)
-
-
-def test_a_long_spectral_factor_takes_a_finer_cepstrum(monkeypatch):
-    monkeypatch.setattr("phasewright._solver.spectral._MAX_NEWTON", 0)
-    taps = np.poly(0.999 * np.exp(1j * np.array([1, -1, 2, -2]))).real
-    np.testing.assert_allclose(spectral_factor(np.correlate(taps, taps, "full")[4:], 1e-10), taps, atol=1e-7)
 
 
 def test_least_squares_stops_at_round_off(factors):

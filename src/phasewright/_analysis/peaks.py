@@ -60,7 +60,12 @@ def find_peaks(curve: Callable[[Reals], Reals], w: Reals, noise: float = 0.0, re
 
 
 def refined_peaks(
-    curve: Callable[[Reals], Reals], w: Reals, sampled: Reals, index: Indices, resolution: Reals | float
+    curve: Callable[[Reals], Reals],
+    w: Reals,
+    sampled: Reals,
+    index: Indices,
+    resolution: Reals | float,
+    rounds: int = _MAX_ROUNDS,
 ) -> Peaks:
     """Return the curve's maxima beside the samples `index`, each to its `resolution` in height."""
     before, after = np.maximum(index - 1, 0), np.minimum(index + 1, len(w) - 1)
@@ -70,7 +75,7 @@ def refined_peaks(
     where, value = w[around], sampled[around]
 
     active = np.arange(len(index))
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(rounds):
         where[:, active], value[:, active] = _narrowed(curve, where[:, active], value[:, active])
         active = np.flatnonzero(value[1] - value.min(axis=0) > resolution)
         if not active.size:

@@ -16,7 +16,7 @@ from phasewright._solver.problem import (
     Squares,
 )
 from phasewright._solver.solve import Infeasible, solve
-from phasewright._solver.spectral import correlated, spectral_factor
+from phasewright._solver.spectral import Nodes, Power, SpectralFactor, folded, leja_points, subdivided
 from phasewright._solver.squares import LeastSquares
 from phasewright._solver.symmetry import is_near, reflections
 from phasewright._solver.toeplitz import Toeplitz

@@ -29,9 +29,7 @@ class Prover:
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
         self._constant = operator.constant(1.0)
-        problem = operator.problem
-        limits_the_taps = len(operator.discs) > 0 or np.isfinite(problem.radius)
-        self._attempts_left = _ATTEMPTS if limits_the_taps and problem.squares is None else 0
+        self._attempts_left = _ATTEMPTS if len(operator.discs) and operator.problem.squares is None else 0
         self.bound: float | None = None  # The highest that any attempt has proved.
         self._eigenvalue: tuple[Reals, float] | None = None
 
@@ -84,8 +82,6 @@ class Prover:
     def _distance(self, slack: Reals, level: float, size: float) -> float | None:
         """A limit on ‖δ‖, for any taps that keep the hard rows and reach `level`."""
         discs = self._operator.discs
-        if np.isfinite(radius := self._operator.problem.radius):
-            return radius + size
         head, tail, _ = self._operator.cones.split(slack)
         # Both responses lie in or near each disc, so they differ by at most this much.
         with np.errstate(divide="ignore", over="ignore"):

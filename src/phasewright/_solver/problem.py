@@ -4,7 +4,6 @@ Each row reads a number r from the taps, as its block's domain says, and has a v
 minimises the level: the largest value of any soft row. A hard row's value must stay below 1.
 """
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -111,7 +110,6 @@ class Problem:
     layout: Layout
     blocks: Sequence[Rows] = ()
     squares: Squares | None = None
-    radius: float = math.inf  # A known limit on the norm of any taps that matter. The bound needs it if discs set none.
 
     @cached_property
     def is_dense(self) -> bool:

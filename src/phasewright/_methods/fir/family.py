@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._analysis import fitting_delay
+from phasewright._analysis import fitting_delay, scored_kinds
 from phasewright._base.notes import Note
+from phasewright._base.units import decibels
 from phasewright._methods.family import Family
 from phasewright._methods.fir.candidate import Fir
 from phasewright._methods.fir.delay_scan import delay_offsets, misfit_by_delay, plainest_delay, scanned_delays
@@ -80,12 +81,22 @@ class FirFamily(Family[Fir]):
 
 
 def length_ladder(goal: Goal, longest: int) -> Ladder:
-    """The error never rises with the length. It may stall until the taps resolve each gap and the delay."""
+    """The error never rises with the length. It may stall until the taps resolve each transition and the delay."""
     edges = {edge for band in goal.bands for edge in (band.low, band.high)}
-    gaps = [high - low for low, high in goal.outside(goal.bands) if low in edges and high in edges]
+    stops = [band for band in goal.bands if band.is_stop]
+    widths = [high - low for low, high in goal.outside(goal.bands) if low in edges and high in edges]
+    widths += [max(stop.low - band.high, band.low - stop.high) for stop in stops for band in goal.typical.pass_bands]
+    tightest = 1.0
+    for band in goal.bands:
+        w = np.linspace(band.low, band.high, 16_385)
+        if not band.is_pin:
+            tightest = min(tightest, *(band.tolerance(kind, w)[0].min() for kind in scored_kinds(band)))
+        if np.diff(gain := band.gain(w)).any():  # A curve may hold a transition of its own.
+            widths.append((w[1] - w[0]) * gain.max() / np.abs(np.diff(gain)).max())
+    # By Kaiser's formula, linear phase takes fewer taps than half the decibels over the width.
+    resolving = max(8 * math.pi, -decibels(tightest) / 2) / min((one for one in widths if one > 0), default=math.inf)
     centred = 2 * float(goal.delay - delay_offsets(goal).min()) if isinstance(goal.delay, float) else 0.0
-    hopeful = max(8 * math.pi / min(gaps, default=math.inf), 2 * centred)
-    return Ladder(doubling(_FIRST, longest), hopeful=hopeful, natural=centred)
+    return Ladder(doubling(_FIRST, longest), hopeful=max(resolving, 2 * centred), natural=centred)
 
 
 def with_its_own_delay(found: Outcome[Any]) -> Outcome[Any]:

@@ -1,26 +1,41 @@
-"""Where only the gain matters: the minimum-phase optimum.
+"""Where only the gain matters: the minimum-phase optimum, which is the spectral factor of the best power."""
 
-Search for the error at which the linear program in |H|² is just feasible, and factor that |H|².
-"""
-
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from phasewright._base.arrays import Complexes
 from phasewright._methods.fir.candidate import Fir
 from phasewright._methods.fir.infeasible import refusal
-from phasewright._methods.fir.power_program import PowerProgram, gain_tolerances, level_pin
-from phasewright._methods.fir.sequential import PEAK_ERROR
-from phasewright._methods.fir.true_errors import descend, local_outcome
+from phasewright._methods.fir.minimax import certified
+from phasewright._methods.fir.power_exchange import MARGIN, PowerExchange, Step, pins_of
 from phasewright._methods.outcome import Outcome
-from phasewright._record import Certificate, promised_gap
-from phasewright._solver import correlated, spectral_factor
-from phasewright._spec import Goal
+from phasewright._record import Certificate, Ending, promised_gap
+from phasewright._solver import Power, SpectralFactor
+from phasewright._spec import Goal, Target
 
-_MAX_TRIALS = 14
-_FINEST = 2e-12  # Of the power. A narrower limit would drown in round-off.
-_UNCAPPED = 1e4  # Times the wanted gain, and a hundred times more: the power then drowns the limits in round-off.
+_PROBE = 10  # Steps in which an exchange leaves its floor, if it ever does.
+_ATTEMPTS = (
+    (16, False),
+    (64, False),
+    (64, True),
+    (64, True),
+    (64, True),
+)  # The cepstrum's density, and whether to fit.
+_MAX_FITTED = 1200  # Real unknowns. The fit's time grows as their cube.
+_SHORTENINGS = 6  # Each by 15%.
+_ROUND_OFF = 1e3  # Times the deepest error that is aimed for.
+
+
+def level_pin(goal: Goal) -> Target | None:
+    """A pass band that pins real taps at DC. That fixes their sum, and leaves the phase free."""
+    for band in goal.pass_bands if goal.real_taps else ():
+        if band.is_pin and band.low == 0 and band.stated == ("tolerance",):
+            turned = (band.response(band.survey, 0.0) * band.plant.response(band.survey).conj())[0]
+            return band if abs(turned.imag) < 1e-14 * abs(turned) else None
+    return None
 
 
 def is_gain_only(goal: Goal) -> bool:
@@ -29,95 +44,126 @@ def is_gain_only(goal: Goal) -> bool:
     return bool(shaped) and not goal.masks and all(band.is_gain_only for band in shaped)
 
 
+def limits_only_the_gain(goal: Goal) -> bool:
+    """Whether the hard limits leave the phase free."""
+    shaped = set(goal.pass_bands) - {level_pin(goal)}
+    return all(band.is_gain_only for band in shaped if band.hard) and not any(mask.hard for mask in goal.masks)
+
+
 def minimum_phase(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
-    best, bound, is_found = _search(numtaps, goal, delay)
-    if not is_found:  # Other pins, and limits too deep to square, are left to a descent on the taps themselves.
-        best, leader = descend(numtaps, goal, delay, PEAK_ERROR, [best.taps])
-        best, is_found = with_zeros_inside(best), leader.is_settled
-    return local_outcome(best, bound if best.error else None, is_found)
+    if all(band.hard for band in goal.bands):
+        return Outcome(within_hard_limits(numtaps, goal, delay), "local", Certificate(numtaps, delay))
+    exchange = PowerExchange(goal, numtaps, hard_only=False)
+    best, level = _best(exchange, numtaps, delay)
+    if not best.keeps_limits:
+        best = within_hard_limits(numtaps, goal, delay)
+    is_deep = best.error < 10 * _ROUND_OFF * exchange.deepest and exchange.bound < _ROUND_OFF * exchange.deepest
+    is_settled = best.error < level * (1 + promised_gap(numtaps)) < math.inf
+    ending: Ending = "round-off" if is_deep else "local" if is_settled else "stopped"
+    return certified(best, exchange.bound or None, best.score.round_off, ending)
+
+
+def within_hard_limits(numtaps: int, goal: Goal, delay: float) -> Fir:
+    """Return the filter that uses the least share of the hard limits on the gain, or raise `NoFilter`."""
+    exchange = PowerExchange(goal, numtaps, hard_only=True)
+    best, _ = _best(exchange, numtaps, delay)
+    if best.keeps_limits:
+        return best
+    proof = Certificate(numtaps, delay, exchange.bound if exchange.bound < math.inf else 1.0)
+    raise refusal(goal, proof, None if any(c.target.is_pin and c.is_missed for c in best.score.checks) else best)
+
+
+def _best(exchange: PowerExchange, numtaps: int, delay: float) -> tuple[Fir, float]:
+    """Return the best filter that is found, and the least error of any power that was factored."""
+    goal, found, levels = exchange.goal, [], []
+    plain = _pinned(np.zeros(numtaps, float if goal.real_taps else complex), goal, delay)  # For want of any other.
+    if exchange.floor == math.inf or numtaps < exchange.fewest_taps:
+        return plain, math.inf
+    if exchange.floor == exchange.deepest and not (exchange.hard_only or goal.outside(goal.bands)):
+        found.append(_factored(exchange.wanted, plain))  # The wanted gain may be that of so many taps.
+        if _cost(exchange, found[0]) < _ROUND_OFF * exchange.deepest:
+            return found[0], exchange.deepest
+    length, steps = _enough_taps(exchange, numtaps)
+    for _ in range(_SHORTENINGS):
+        for candidate, level in _attempts(exchange, steps, length, plain):
+            found.append(candidate)
+            levels.append(level)
+        if not levels or length == exchange.fewest_taps or min(_cost(exchange, one) for one in found) < 3 * levels[-1]:
+            break
+        # Rounding spoils the factor of so deep a power, so a shallower one may do better.
+        length = max(int(0.85 * length), exchange.fewest_taps)
+        exchange.set_margin(MARGIN)
+        steps = exchange.steps(length)
+    return min(found or [plain], key=Fir.rank), min(levels, default=math.inf)
+
+
+def _attempts(exchange: PowerExchange, steps: Iterator[Step], length: int, plain: Fir) -> Iterator[tuple[Fir, float]]:
+    """Yield ever more careful factors, each with its power's error, until one is as good as that."""
+    gap, finished = promised_gap(plain.size), (step for step in steps if step.is_last)
+    for (density, should_fit), step in zip(_ATTEMPTS, finished, strict=False):
+        factor = SpectralFactor(step.power, step.nodes, length, plain.goal.real_taps, density)
+        taps, w = factor.taps, factor.w[::2]
+        if should_fit and taps.view(float).size <= _MAX_FITTED:
+            taps = factor.fitted(w, exchange.room(w, step.error))
+        candidate = _pinned(np.pad(taps, (0, plain.size - length)), plain.goal, plain.delay)
+        yield candidate, step.error
+        cost = _cost(exchange, candidate)
+        if cost < (exchange.bound * (1 + 0.8 * gap) or step.error * (1 + gap if length == plain.size else 2)):
+            return
+        if cost < step.error * (1 + gap / 2):  # Only the margin is left to gain.
+            exchange.set_margin(exchange.margin / 100)
+        elif cost == math.inf and candidate.error < 1.1 * step.error:
+            exchange.set_margin(2 * (exchange.margin + min(candidate.hard_use - 1, 8 * exchange.margin)))
+
+
+def _cost(exchange: PowerExchange, candidate: Fir) -> float:
+    return candidate.hard_use if exchange.hard_only else candidate.error if candidate.keeps_limits else math.inf
+
+
+def _enough_taps(exchange: PowerExchange, numtaps: int) -> tuple[int, Iterator[Step]]:
+    """Return the length to design, and its exchange. Taps past those that reach the floor would only add ripples."""
+
+    def probed(length: int) -> tuple[bool, Iterator[Step]]:
+        probe, steps = itertools.tee(exchange.steps(length, proves=length == numtaps))
+        for number, step in enumerate(probe, 1):
+            if step.error > exchange.floor:
+                break
+            if step.is_last and length == numtaps and exchange.floor > exchange.deepest:
+                break
+            if step.is_last or number == _PROBE:
+                return True, steps
+        return False, steps
+
+    has_spare, steps = probed(numtaps)
+    too_few, enough = exchange.fewest_taps - 1, numtaps
+    while has_spare and enough - too_few > max(enough // 50, 1):
+        length = (too_few + enough) // 2
+        is_enough, shorter = probed(length)
+        too_few, enough, steps = (too_few, length, shorter) if is_enough else (length, enough, steps)
+    return enough, steps
+
+
+def _pinned(taps: Complexes, goal: Goal, delay: float) -> Fir:
+    """A factor keeps the pins only roughly, and not their sign."""
+    w, wanted = pins_of(goal)
+    if w.size:
+        rows = np.exp(-1j * np.outer(w, np.arange(len(taps))))
+        if wanted.any():
+            taps = taps * wanted.sum().real / (taps.sum() or 1.0)
+        miss = wanted - rows @ taps
+        if goal.real_taps:
+            rows, miss = np.vstack([rows.real, rows.imag]), np.append(miss.real, miss.imag)
+        taps = taps + np.linalg.lstsq(rows, miss, rcond=1e-10)[0]
+    return Fir(taps, goal, delay)
+
+
+def _factored(power: Power, like: Fir) -> Fir:
+    goal = like.goal
+    nodes = np.linspace(goal.lowest, np.pi, 2 * like.taps.view(float).size)
+    return _pinned(SpectralFactor(power, nodes, like.size, goal.real_taps, _ATTEMPTS[0][0]).taps, goal, like.delay)
 
 
 def with_zeros_inside(candidate: Fir) -> Fir:
     """The minimum-phase filter of the same gain, unless round-off makes that worse."""
-    factored = _levelled(spectral_factor(correlated(candidate.taps), 0.0), candidate.goal, candidate.delay)
+    factored = _factored(lambda w: np.abs(candidate.coefficients.system.response(w)) ** 2, candidate)
     return factored if factored.keeps_limits and factored.error <= candidate.error * (1 + 1e-4) else candidate
-
-
-def _levelled(taps: Complexes, goal: Goal, delay: float) -> Fir:
-    """A factor keeps a pin at DC only roughly, and not its sign."""
-    if pin := level_pin(goal):
-        at_dc = np.zeros(1)
-        taps = taps * (pin.response(at_dc, 0.0) / pin.plant.response(at_dc)).real / (taps.sum() or 1.0)
-    return Fir(taps, goal, delay)
-
-
-def _search(numtaps: int, goal: Goal, delay: float) -> tuple[Fir, float | None, bool]:
-    """The best filter, the highest error that is proved out of reach, and whether the filter is the optimum."""
-    program, closeness = PowerProgram(goal, numtaps), 0.9 * promised_gap(numtaps)
-    deepest, error, useless = _range_of_errors(goal)
-    trials: list[tuple[float, float]] = []
-    found: list[Fir] = []
-    bound = None
-    while True:
-        # Far from the answer, a rough level steers as well as an exact one.
-        miss = abs(trials[-1][1]) if trials else math.inf
-        is_rough = miss > 0.05 and len(trials) + 1 < _MAX_TRIALS and not found and error not in (deepest, useless)
-        solution = program.solve(error, gap=min(miss / 30, 0.03) if is_rough else closeness / 9)
-        trials.append((math.log(error), math.log(max(solution.level, 1e-12))))
-        if (solution.lower_bound or 0) > 1:
-            bound = max(error, bound or 0)
-        # A level a little below 1 leaves room for the peaks between the mesh's points.
-        following = min(max(_next_error(trials, 1 - closeness / 3), deepest), useless)
-        is_last = len(trials) == _MAX_TRIALS or (following == error and error in (deepest, useless))
-        is_proved = any(one.keeps_limits and one.error <= (bound or 0) * (1 + closeness) for one in found)
-        if is_last or (abs(solution.level - 1) < 0.02 and not is_rough):
-            if not is_proved:
-                found.append(_levelled(program.factored(solution.taps, error), goal, delay))
-                program.refine(solution.taps, error, found[-1])
-            best = min(found, key=Fir.rank)
-            if bound == useless and _soft_bands_are_capped(goal):
-                raise refusal(goal, Certificate(numtaps, delay, 1.0), best)
-            if best.keeps_limits and best.error <= (bound or 0) * (1 + closeness):
-                return best, bound, True
-            if is_last:
-                return best, bound, False
-            if best.keeps_limits and best.error <= following * (1 + closeness / 2):
-                following = best.error / (1 + 0.95 * closeness)  # It is found. A trial just below proves it.
-                if (solution.level > 1 and solution.lower_bound is None) or following == error:
-                    return best, bound, solution.converged
-        error = following
-
-
-def _range_of_errors(goal: Goal) -> tuple[float, float, float]:
-    """The least that can be resolved, a first guess, and one at which the soft bands ask for next to nothing."""
-    gain = max(band.gain(band.survey).max() for band in goal.pass_bands)
-    at_full_gain = {
-        band: gain * float(np.max(band.weight(band.survey) / gain_tolerances(band, band.survey)[0]))
-        for band in goal.targets
-        if not band.hard
-    }
-    if not at_full_gain:
-        return 1.0, 1.0, 1.0
-    deepest = max(error * (math.sqrt(_FINEST) if band.is_stop else _FINEST) for band, error in at_full_gain.items())
-    least, most = min(at_full_gain.values()), max(at_full_gain.values())
-    plant = max(float(np.abs(band.plant.response(band.survey)).max()) for band in at_full_gain)
-    headroom = max(plant * goal.cap / gain, 1.0) if _soft_bands_are_capped(goal) else _UNCAPPED
-    return deepest, max(math.sqrt(least * most) / 300, deepest), 100 * headroom * most
-
-
-def _soft_bands_are_capped(goal: Goal) -> bool:
-    """Whether at a large enough error they ask no more than the cap does. Only then do the hard limits miss alone."""
-    capped = goal.outside(goal.pass_bands) if math.isfinite(goal.cap) else []
-    soft = [band for band in goal.targets if not band.hard]
-    return all(band.is_stop and any(low <= band.low and band.high <= high for low, high in capped) for band in soft)
-
-
-def _next_error(trials: list[tuple[float, float]], aim: float) -> float:
-    """By the secant method on logarithms, in which the level falls at a slope of about 1 to 2."""
-    last, level = trials[-1]
-    apart = [(x, y) for x, y in trials if abs(x - last) > 2e-3]
-    slope = min(max((apart[-1][1] - level) / (last - apart[-1][0]), 0.02), 3.0) if apart else 1.5
-    step = last + min(max((level - math.log(aim)) / slope, -5), 5)
-    too_low = max((x for x, y in trials if y > 0.01), default=-math.inf)
-    too_high = min((x for x, y in trials if y < -0.01), default=math.inf)
-    return math.exp(step if too_low < step < too_high else (too_low + too_high) / 2)

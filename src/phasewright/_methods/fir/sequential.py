@@ -98,14 +98,13 @@ class Descent:
 
     def _step(self) -> None:
         start, last, self.estimate = self._path[-1].taps if self._path else None, self.solution, None
+        margin = self._margin
         try:
-            self.solution = solution = solve(
-                self._problem(), gap=self._gap, margin=self._margin, start=start, after=last, prove=None
-            )
+            solution = solve(self._problem(), gap=self._gap, margin=margin, start=start, after=last, prove=None)
         except Infeasible as failure:
             self._step_towards_limits(failure)
             return
-        there = Fir(solution.taps, self._goal, self._delay)
+        self.solution, there = solution, Fir(solution.taps, self._goal, self._delay)
         if self._path and self._path[-1].keeps_limits and is_convex(self._goal):
             there = self._best_between(self._path[-1], there)
         self._failure = None
@@ -125,6 +124,11 @@ class Descent:
         self._levels.append(solution.level)
         self.is_settled = there.keeps_limits and max(progress, surprise, self._gap) < _SETTLED
         self._adapt(progress, surprise, solution.hard_price)
+        if progress < 10 * _SETTLED and not there.keeps_limits:
+            # The peaks that pass a hard limit may take turns, so from here on the mesh keeps them all.
+            self._base = self._base.refined(there, there.error)
+            if len(self._path) > MAX_STEPS // 4 and not self.best.keeps_limits:  # Any such filter is better than none.
+                self._margin = min(2 * (margin + there.hard_use - 1), 0.5)
 
     def _best_between(self, here: Fir, there: Fir) -> Fir:
         """With nothing linearised there is no step to penalise. But the criterion is convex, so search the line."""

@@ -4,6 +4,7 @@ from phasewright._base.arrays import Complexes
 from phasewright._methods.fir.candidate import Fir
 from phasewright._methods.fir.mesh import Mesh
 from phasewright._methods.fir.minimax import certified
+from phasewright._methods.fir.minimum_phase import limits_only_the_gain, within_hard_limits
 from phasewright._methods.fir.offsets import Offsets, starting_offsets
 from phasewright._methods.fir.relaxation import refuse_if_impossible, relaxed_bound
 from phasewright._methods.fir.sequential import PEAK_ERROR, Criterion, Descent
@@ -31,6 +32,10 @@ def descend(
     """The best filter found, and the descent that went on to the end."""
     descents = [Descent(goal, numtaps, delay, start, criterion).run(AUDITION) for start in starts]
     leader = min(descents, key=lambda descent: (descent.promise, descent.best.hard_use)).run()
+    if not any(descent.best.keeps_limits for descent in descents) and limits_only_the_gain(goal):
+        # Steps from the wanted phase can miss the hard limits, which are convex in the power. So start within them.
+        leader = Descent(goal, numtaps, delay, within_hard_limits(numtaps, goal, delay).taps, criterion).run()
+        descents.append(leader)
     try:
         best = min(descents, key=lambda descent: descent.rank(descent.best)).result()
     except NoFilter:
