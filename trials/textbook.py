@@ -20,8 +20,12 @@ def parks_mcclellan(job, size, delay):
     bands = sorted((band for band in bands if band.edges[0] < band.edges[1]), key=lambda band: band.edges)
     if not all(isinstance(band.gain, float) and band.phase == 0 and band.edges[0] >= 0 for band in bands):
         return
-    if all(band.gain_tolerance is not None and band.gain_tolerance == _tolerance(band) for band in bands if band.gain):
-        delay = (size - 2 + size % 2) / 2 if bands[-1].gain else (size - 1) / 2
+    asked = delay
+    passing = [band for band in bands if band.gain]
+    if all(
+        band.gain_tolerance and not (band.tolerance or band.phase_tolerance or band.delay_tolerance) for band in passing
+    ):
+        delay = (size - 2 + size % 2) / 2 if bands[-1].gain else (size - 1) / 2  # Any delay will do.
     length = int(min(2 * delay, 2 * (size - 1 - delay))) + 1
     if length < 3 or (2 * delay) % 1:
         return
@@ -38,7 +42,7 @@ def parks_mcclellan(job, size, delay):
             continue
         if np.isfinite(taps).all():
             early = round(delay - (length - 1) / 2)
-            yield name, Filter(np.pad(taps, (early, size - length - early))[None], np.ones((1, 1)), delay)
+            yield name, Filter(np.pad(taps, (early, size - length - early))[None], np.ones((1, 1)), asked)
 
 
 def _tolerance(band):
