@@ -1,15 +1,18 @@
 """The textbook methods, each from a library, as rivals; and the simulated measurements that they are tried on."""
 
+import subprocess
+import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
-import pm_remez
 from scipy import optimize, signal
 
 import phasewright as pw
 from trials.filters import Filter, in_sections
+
+_PATIENCE = 15  # Seconds.
 
 
 def parks_mcclellan(job, size, delay):
@@ -31,18 +34,25 @@ def parks_mcclellan(job, size, delay):
         return
     edges, gains = [edge / spec.fs for band in bands for edge in band.edges], [band.gain for band in bands]
     weights = [(band.weight if isinstance(band.weight, float) else 1) / _number(_tolerance(band)) for band in bands]
-    methods = {
-        "remez": lambda: signal.remez(length, edges, gains, weight=weights, fs=1, grid_density=32),
-        "pm-remez": lambda: pm_remez.remez(length, edges, gains, weight=weights).impulse_response,
-    }
-    for name, method in methods.items():
+    for name, method in (("remez", _remez), ("pm-remez", _pm_remez)):
         try:
-            taps = np.array(method())
-        except (ValueError, RuntimeError):  # Each gives up on some specs.
+            taps = np.array(method(length, edges, gains, weights))
+        except (ValueError, subprocess.SubprocessError):  # Each gives up on some specs.
             continue
         if np.isfinite(taps).all():
             early = round(delay - (length - 1) / 2)
             yield name, Filter(np.pad(taps, (early, size - length - early))[None], np.ones((1, 1)), asked)
+
+
+def _remez(length, edges, gains, weights):
+    return signal.remez(length, edges, gains, weight=weights, fs=1, grid_density=32)
+
+
+def _pm_remez(*arguments):
+    """It never ends on some specs, so it runs in a process of its own."""
+    code = "import pm_remez; print(*pm_remez.remez({}, {}, {}, weight={}).impulse_response)".format(*arguments)
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, timeout=_PATIENCE)
+    return [float(tap) for tap in run.stdout.split()]
 
 
 def _tolerance(band):
