@@ -5,11 +5,10 @@ import pytest
 from scipy import signal
 
 from phasewright import Band, Spec
-from phasewright._methods.allpass.lags import band_lags
-from phasewright._methods.allpass.poles import coefficients_of, group_delay, lag
+from phasewright._methods.allpass.candidate import coefficients_of, group_delay, lag
 from phasewright._methods.allpass.residuals import Problem
-from phasewright._methods.allpass.table import Table
-from phasewright._methods.poles.moves import Moves
+from phasewright._methods.allpass.table import Table, band_lags
+from phasewright._methods.poles.lattice import Moves
 from phasewright._methods.poles.residuals import Point
 from phasewright._methods.poles.roots import with_conjugates
 from phasewright._spec import goal_of

@@ -7,11 +7,10 @@ import pytest
 from scipy import optimize, signal
 
 from phasewright import Band, Spec, analyze, iir
-from phasewright._methods.iir import bound, gain_bound
-from phasewright._methods.iir.aim import Aim, refitted
+from phasewright._methods.iir import bounds as proofs
 from phasewright._methods.iir.candidate import Iir
 from phasewright._methods.iir.race import Race
-from phasewright._methods.iir.starts import starts
+from phasewright._methods.iir.starts import Aim, refitted, starts
 from phasewright._methods.poles.descent import descend
 from phasewright._spec import goal_of
 
@@ -52,7 +51,7 @@ def witnesses(spec, order):
 
 @pytest.mark.parametrize("stop", [{}, {"hard": True}])
 def test_no_witness_proves_more_than_the_elliptic_filter_reaches(stop):
-    bounds = [gain_bound.gain_bound(problem, point) for problem, point, _ in witnesses(elliptic(5, 0.3, **stop)[1], 5)]
+    bounds = [proofs.gain_bound(problem, point) for problem, point, _ in witnesses(elliptic(5, 0.3, **stop)[1], 5)]
     assert 0.99 < max(bounds) <= 1 + 1e-9
 
 
@@ -62,13 +61,13 @@ def test_one_alternation_too_few_proves_nothing():
     smaller, problem = Race(goal, 4, 3, 0.999, "peak", 0.0).run(), Race(goal, 4, 4, 0.999, "peak", 0.0).problem
     point = smaller.best.point
     assert smaller.lower_bound > 1.1
-    assert gain_bound.gain_bound(problem, refitted(problem, point, point.poles, 0.0)) <= 1
+    assert proofs.gain_bound(problem, refitted(problem, point, point.poles, 0.0)) <= 1
 
 
 @pytest.mark.parametrize("spec", [LOW_PASS, HARD], ids=["soft", "hard"])
 def test_no_witness_proves_more_than_is_reached(spec):
     reached = iir(4, spec).error
-    bounds = [bound.complex_bound(*witness, thorough=True) for witness in witnesses(spec, 4)]
+    bounds = [proofs.complex_bound(*witness, thorough=True) for witness in witnesses(spec, 4)]
     assert 0.99 * reached < max(bounds) <= reached
 
 
@@ -95,15 +94,15 @@ def exact_fit(**tolerance):
 
 
 def test_without_its_allowance_the_complex_bound_would_prove_round_off(monkeypatch):
-    assert bound.complex_bound(*exact_fit(), 1.0, thorough=True) == 0
-    monkeypatch.setattr(bound, "_ROUNDINGS", 0)
-    assert bound.complex_bound(*exact_fit(), 1.0, thorough=True) > 0
+    assert proofs.complex_bound(*exact_fit(), 1.0, thorough=True) == 0
+    monkeypatch.setattr(proofs, "_ROUNDINGS", 0)
+    assert proofs.complex_bound(*exact_fit(), 1.0, thorough=True) > 0
 
 
 def test_without_its_allowance_the_gain_bound_would_prove_round_off(monkeypatch):
-    assert gain_bound.gain_bound(*exact_fit(gain_tolerance=1)) == 0
-    monkeypatch.setattr(gain_bound, "_ROUNDINGS", 0)
-    assert gain_bound.gain_bound(*exact_fit(gain_tolerance=1)) > 0
+    assert proofs.gain_bound(*exact_fit(gain_tolerance=1)) == 0
+    monkeypatch.setattr(proofs, "_ROUNDINGS", 0)
+    assert proofs.gain_bound(*exact_fit(gain_tolerance=1)) > 0
 
 
 def test_a_radius_that_binds_holds_and_leaves_the_bound_loose():

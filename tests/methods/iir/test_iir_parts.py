@@ -7,10 +7,9 @@ import pytest
 from scipy import signal
 
 from phasewright import Band, Mask, Spec
-from phasewright._methods.iir.candidate import Iir
+from phasewright._methods.iir.candidate import Iir, arranged, paired
 from phasewright._methods.iir.race import Race
-from phasewright._methods.iir.sections import arranged, paired
-from phasewright._methods.iir.terms import Measure
+from phasewright._methods.iir.table import Measure
 from phasewright._methods.poles.residuals import Point
 from phasewright._methods.poles.roots import with_conjugates
 from phasewright._spec import goal_of

@@ -14,7 +14,7 @@ from phasewright._equalizer.parametric.rounding import ROUND_OFF, with_preamp
 from phasewright._equalizer.span import NEPER
 from phasewright._equalizer.statement import state_gain
 from phasewright._methods.outcome import Candidate
-from phasewright._methods.poles.candidate import with_direct_form
+from phasewright._methods.poles.roots import with_direct_form
 from phasewright._record import Parametric
 from phasewright._spec import Band, Coefficients, Goal, Spec, goal_of
 

@@ -9,10 +9,9 @@ from phasewright._base.errors import warn
 from phasewright._base.threads import one_blas_pool
 from phasewright._design import Design
 from phasewright._methods.allpass.candidate import AllPass
-from phasewright._methods.allpass.checks import check_request
 from phasewright._methods.allpass.explain import explained
 from phasewright._methods.allpass.family import AllPassFamily, with_a_witness
-from phasewright._methods.allpass.methods import METHODS, own_polarity, read_method, searched_orders
+from phasewright._methods.allpass.methods import METHODS, check_request, own_polarity, read_method, searched_orders
 from phasewright._methods.family import settled_to_meet
 from phasewright._methods.outcome import Outcome
 from phasewright._methods.result import design_of, is_wanting, warn_if_doubtful

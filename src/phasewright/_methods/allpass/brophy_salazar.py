@@ -15,7 +15,7 @@ from phasewright._base.notes import Note
 from phasewright._base.progress import report_progress
 from phasewright._methods.allpass.candidate import AllPass
 from phasewright._methods.allpass.family import Designer
-from phasewright._methods.allpass.lags import band_lags, evenly_sampled
+from phasewright._methods.allpass.table import band_lags, evenly_sampled
 from phasewright._methods.allpass.tangent import POINTS_PER_ORDER, denominator_phase, residual_rows
 from phasewright._methods.outcome import NoFilter, Outcome
 from phasewright._methods.poles.roots import safe_radius

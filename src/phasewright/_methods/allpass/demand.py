@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from phasewright._methods.allpass.lags import band_lags
 from phasewright._methods.allpass.starts import Stretch, stretches_of
+from phasewright._methods.allpass.table import band_lags
 from phasewright._spec import Goal
 
 _PANELS = 32  # Few, so that the noise of a measurement does not pass for a negative delay.

@@ -10,9 +10,8 @@ from phasewright._analysis import Check
 from phasewright._base.errors import InfeasibleError
 from phasewright._base.notes import Note
 from phasewright._base.units import delay_text
-from phasewright._methods.allpass.candidate import AllPass, cheapest
+from phasewright._methods.allpass.candidate import AllPass, cheapest, group_delay
 from phasewright._methods.allpass.demand import Demand
-from phasewright._methods.allpass.poles import group_delay
 from phasewright._methods.allpass.race import QUICK, Race
 from phasewright._methods.allpass.starts import idle
 from phasewright._methods.outcome import Outcome

@@ -1,4 +1,4 @@
-"""The all-pass methods by name, and the keys that each one takes."""
+"""The all-pass methods by name, the keys that each one takes, and the specs that none can serve."""
 
 import functools
 import math
@@ -11,12 +11,12 @@ from phasewright._base.errors import SpecError, located, shown
 from phasewright._base.units import choice, count_or_auto, flag, whole_number
 from phasewright._design import Design
 from phasewright._methods.allpass.brophy_salazar import MAX_PROGRAM_ORDER, STABILITIES, brophy_salazar
+from phasewright._methods.allpass.candidate import poles_of
 from phasewright._methods.allpass.family import Designer
-from phasewright._methods.allpass.poles import poles_of
 from phasewright._methods.allpass.race import Race
 from phasewright._methods.keys import Reader, read_keys
 from phasewright._methods.poles.roots import read_radius, reflected, safe_radius
-from phasewright._spec import MAX_ORDER, Coefficients, Goal
+from phasewright._spec import MAX_ORDER, Coefficients, Goal, Spec, goal_of
 
 _STARTS = ("auto", "gauss", "chebyshev")
 _MAX_ITERATIONS = 10_000
@@ -91,3 +91,31 @@ def _start(name: str, value: object, order: int) -> str | list[list[float]]:
     if (own := len(poles_of(sos))) > order:
         raise SpecError(f"{name} has the order {own}, above order = {order}. Start from a lower order.")
     return sos.tolist()
+
+
+def check_request(spec: Spec, order: int | None) -> None:
+    """`order` is None for "auto"."""
+    goal = goal_of(spec)
+    if goal.masks or goal.has_aliases:
+        what = "a mask" if goal.masks else "a band past fs/2"
+        raise SpecError(f'an all-pass cannot take {what}. Use type = "fir", or in Python fir().')
+    if not any(target.stated for target in goal.targets):
+        if order is None:
+            raise SpecError('order = "auto" needs a tolerance to meet. Add one to a band, or give the order.')
+        if goal.delay == "lowest":
+            raise SpecError('delay = "lowest" needs a tolerance to meet. Add one to a band, or use "auto".')
+    if spec.max_gain is not None:
+        raise SpecError(f"max_gain = {shown(spec.max_gain)}: an all-pass has the gain 1 everywhere. Drop it.")
+    if spec.center is not None:
+        raise SpecError(f"center = {shown(spec.center)} needs complex coefficients. Drop it, or design an FIR filter.")
+    for target in goal.targets:
+        band = target.band
+        with located(f"band {target.number}"):
+            if target.low < 0:
+                raise SpecError(f"edges = {shown(band.edges)}: an all-pass is real. Use edges from 0 up, or an FIR.")
+            if np.abs(target.gain(target.survey) - 1).max() > 1e-12:
+                raise SpecError(f"gain = {shown(band.gain)}: an all-pass has the gain 1. Drop it, or design an FIR.")
+            if target.is_gain_only:
+                raise SpecError("an all-pass cannot change the gain. Add a phase_tolerance or a delay_tolerance.")
+            if not np.abs(target.plant.response(target.survey)).max() > 0:
+                raise SpecError("the plant passes nothing here, so it has no phase. Move the band.")

@@ -11,7 +11,6 @@ import numpy as np
 from phasewright._base.arrays import Complexes
 from phasewright._base.progress import report_progress
 from phasewright._methods.allpass.candidate import AllPass, cheapest
-from phasewright._methods.allpass.lags import band_lags
 from phasewright._methods.allpass.residuals import Problem
 from phasewright._methods.allpass.starts import (
     Stretch,
@@ -24,11 +23,10 @@ from phasewright._methods.allpass.starts import (
     spread_poles,
     stretches_of,
 )
-from phasewright._methods.allpass.table import Table
+from phasewright._methods.allpass.table import Table, band_lags
 from phasewright._methods.allpass.tangent import tangent_start
 from phasewright._methods.outcome import Outcome
-from phasewright._methods.poles.descent import Descent, behind, descend, leading
-from phasewright._methods.poles.finish import finished
+from phasewright._methods.poles.descent import Descent, behind, descend, finished, leading
 from phasewright._methods.poles.residuals import Norm, Point
 from phasewright._methods.poles.roots import clipped
 from phasewright._spec import Goal

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from phasewright._base.arrays import EPSILON, Flags, Indices, Reals
-from phasewright._methods.allpass.poles import group_delay, lag
+from phasewright._methods.allpass.candidate import group_delay, lag
 from phasewright._methods.allpass.table import Table
 from phasewright._methods.poles import residuals as shared
 from phasewright._methods.poles.residuals import Point

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasewright._base.arrays import Complexes, Flags, Reals
-from phasewright._methods.allpass.lags import BandLag
-from phasewright._methods.allpass.poles import group_delay, lag
+from phasewright._methods.allpass.candidate import group_delay, lag
+from phasewright._methods.allpass.table import BandLag
 from phasewright._methods.poles.residuals import Point
 from phasewright._methods.poles.roots import clipped, with_conjugates
 

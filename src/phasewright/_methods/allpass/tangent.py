@@ -7,8 +7,8 @@ tangent T, the residual T·S - R is linear in Q's coefficients.
 import numpy as np
 
 from phasewright._base.arrays import Indices, Reals
-from phasewright._methods.allpass.lags import BandLag, evenly_sampled
 from phasewright._methods.allpass.starts import Plan
+from phasewright._methods.allpass.table import BandLag, evenly_sampled
 from phasewright._methods.poles.residuals import Point
 from phasewright._methods.poles.roots import clipped, reflected
 from phasewright._methods.swings import swing_peaks

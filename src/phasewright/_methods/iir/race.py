@@ -9,16 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from phasewright._base.progress import report_progress
-from phasewright._methods.iir.aim import refitted
-from phasewright._methods.iir.bound import complex_bound
+from phasewright._methods.iir.bounds import complex_bound, gain_bound
 from phasewright._methods.iir.candidate import Iir, has_free_phase, is_gain_only
-from phasewright._methods.iir.gain_bound import gain_bound
 from phasewright._methods.iir.residuals import Problem
-from phasewright._methods.iir.starts import classical_start, shaken, starts
+from phasewright._methods.iir.starts import classical_start, refitted, shaken, starts
 from phasewright._methods.iir.table import Table
 from phasewright._methods.outcome import Outcome
-from phasewright._methods.poles.descent import Descent, behind, descend, leading
-from phasewright._methods.poles.finish import finished
+from phasewright._methods.poles.descent import Descent, behind, descend, finished, leading
 from phasewright._methods.poles.residuals import Norm, Point
 from phasewright._methods.poles.roots import padded
 from phasewright._record import Certificate

@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phasewright._base.arrays import EPSILON, Complexes, Flags, Indices, Reals
-from phasewright._methods.iir.basis import Basis
-from phasewright._methods.iir.table import Table
-from phasewright._methods.iir.terms import Measure
+from phasewright._methods.iir.candidate import Basis
+from phasewright._methods.iir.table import Measure, Table
 from phasewright._methods.poles import residuals as shared
-from phasewright._methods.poles.lattice import Lattice
-from phasewright._methods.poles.moves import Moves
+from phasewright._methods.poles.lattice import Lattice, Moves
 from phasewright._methods.poles.residuals import Point
 
 _TINY = 1e-150  # Keeps the phase of a response that vanishes.

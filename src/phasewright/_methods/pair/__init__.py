@@ -11,8 +11,8 @@ from phasewright._base.errors import InfeasibleError, SpecError
 from phasewright._base.notes import Note
 from phasewright._base.threads import one_blas_pool
 from phasewright._base.units import count_or_auto
-from phasewright._methods.allpass.checks import check_request
 from phasewright._methods.allpass.explain import broken_limit, fixed_ends
+from phasewright._methods.allpass.methods import check_request
 from phasewright._methods.family import settled_to_meet
 from phasewright._methods.outcome import Outcome
 from phasewright._methods.pair.family import PairFamily

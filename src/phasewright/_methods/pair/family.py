@@ -9,14 +9,12 @@ import numpy as np
 from phasewright._base.arrays import Reals
 from phasewright._methods.allpass.bound import at_the_ends, by_alternation
 from phasewright._methods.allpass.family import likely_polarities
-from phasewright._methods.allpass.lags import band_lags
-from phasewright._methods.allpass.table import Table
+from phasewright._methods.allpass.table import Table, band_lags
 from phasewright._methods.family import Family
 from phasewright._methods.outcome import Outcome
 from phasewright._methods.pair.ratio import Pair, PairPoint, Problem
 from phasewright._methods.pair.starts import starts
-from phasewright._methods.poles.descent import descend, leading
-from phasewright._methods.poles.finish import finished
+from phasewright._methods.poles.descent import descend, finished, leading
 from phasewright._methods.poles.residuals import Point
 from phasewright._record import Certificate
 from phasewright._search import Guide, Ladder

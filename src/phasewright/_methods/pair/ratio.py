@@ -7,9 +7,8 @@ import numpy as np
 
 from phasewright._base.arrays import Complexes, Indices, Reals
 from phasewright._methods.allpass import residuals as single
-from phasewright._methods.allpass.candidate import AllPass
-from phasewright._methods.allpass.poles import coefficients_of, group_delay, lag
-from phasewright._methods.poles.moves import Moves
+from phasewright._methods.allpass.candidate import AllPass, coefficients_of, group_delay, lag
+from phasewright._methods.poles.lattice import Moves
 from phasewright._methods.poles.residuals import Point
 from phasewright._record import quotient
 from phasewright._spec import Coefficients

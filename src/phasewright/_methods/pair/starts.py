@@ -11,8 +11,8 @@ import numpy as np
 
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.progress import check_cancelled
-from phasewright._methods.allpass.lags import BandLag
-from phasewright._methods.allpass.poles import lag
+from phasewright._methods.allpass.candidate import lag
+from phasewright._methods.allpass.table import BandLag
 from phasewright._methods.pair.ratio import PairPoint
 from phasewright._methods.poles.lattice import Lattice
 from phasewright._methods.poles.roots import clipped, reflected

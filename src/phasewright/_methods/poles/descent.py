@@ -1,14 +1,21 @@
-"""Levenberg-Marquardt descent from one start to the nearest minimum."""
+"""Levenberg-Marquardt descent from one start to the nearest minimum, and on to a measured filter.
+
+Each damped step on the linearised errors is a small least-squares problem with linear inequalities. The finish looks
+at every row of the table, makes the limits firm, and closes the pins.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes
+from phasewright._analysis import squares_details
+from phasewright._base.arrays import Complexes, Indices, Reals
 from phasewright._base.progress import check_cancelled
-from phasewright._methods.poles.residuals import Point, Problem, Residuals
-from phasewright._methods.poles.step import damped_step, step_towards
+from phasewright._methods.outcome import Filter, Outcome
+from phasewright._methods.poles.residuals import HARD_MARGIN, Point, Problem, Residuals
+from phasewright._record import Ending
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1.0, 1e-3, 1e5
 _RELEASE = 6.0  # Divides the damping where a step promises too little to be worth trying.
@@ -16,6 +23,13 @@ _HORIZON = 4  # Times its promise: the most that is left to a descent whose step
 _MAX_CORRECTIONS = 6
 _PATIENCE = 8  # Steps over which progress is judged.
 _SAME_MERIT = 2e-3  # Descents that end this close have most likely found the same minimum.
+_STEADINESS = 0.02  # The cost of changing the error curve. It keeps a minimax step well conditioned.
+_STEP_EXCHANGES = 6
+_TOLERANCE = 1e-5
+_CLOSED = 1e-11  # A hundredth of what a pin may be off, as the sections round too.
+_MAX_EXCHANGES = 10
+_MAX_TIGHTENINGS = 4
+_FIRMNESSES = (15.0, 100.0, 1000.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,3 +107,171 @@ def _corrected(origin: Residuals, moved: Residuals, predicted: Complexes, dampin
         moved = moved.moved(step_towards(moved, predicted, weights, damping / 10))
         best = min(best, moved, key=lambda here: origin.merit_of(here.errors))
     return best
+
+
+def damped_step(here: Residuals, damping: float) -> Reals:
+    """The move x that minimises the predicted merit plus (damping × |x|)² / 2.
+
+    Two more unknowns follow x: the soft peak as a share of the present one, and the logarithm of the hard excess.
+    """
+    problem, size = here.problem, here.jacobian.shape[1]
+    soft, hard = here.levels(here.errors)
+    hard = max(hard, 1)
+    level = np.where(here.is_hard, hard * problem.hard_limit, soft)
+    errors, jacobian, floor = here.errors / level, here.jacobian / level[:, None], np.minimum(here.floor / level, 1)
+    is_peak = problem.norm == "peak"
+    scale = np.full(len(errors), _STEADINESS / math.sqrt(len(errors))) if is_peak else np.sqrt(here.masses)
+    reach = here.reach(errors)
+    if not is_peak:  # An error on the free side of a limit costs nothing.
+        scale *= (reach > 0) | (errors == 0)
+    factor, target = _factored(scale[:, None] * jacobian, -scale * errors * (not is_peak), damping)
+    inverse = np.diag(np.append(np.zeros(size), [1, 1 / problem.firmness]))
+    inverse[:size, :size] = np.linalg.inv(factor)
+    aim, limits = np.append(target, [0, 0]), _padded(here.limits, size + 2)
+    if not (is_bounded := here.is_hard | is_peak).any():
+        return _constrained(inverse, aim, limits, here.moves.room)[0][:size]
+
+    # hypot(error, floor) is replaced by its tangent at the present level: slope × |error| + floor².
+    slope = np.sqrt(1 - floor**2)
+    spare = np.where(here.is_hard, 1 - math.log(hard), 0) - floor**2
+    tops = here.summits(np.hypot(reach, floor))
+    chosen = np.unique(np.clip(np.concatenate([tops - 1, tops, tops + 1]), 0, len(errors) - 1))
+    chosen = chosen[is_bounded[chosen]]
+    signs, is_round = here.directions(errors, chosen), np.iscomplexobj(errors)
+    predicted, pulls = errors, _likely_pulls(here, reach, chosen, hard) if is_round else np.empty(0)
+    for exchange in range(_STEP_EXCHANGES):
+        if is_round:
+            held = chosen[: len(pulls)][pulls > 0]
+            across = _across(predicted[held], pulls[pulls > 0])
+            rows, wanted = (across[:, None] * jacobian[held]).imag, -(across * errors[held]).imag
+            bent, aim[:size] = _factored(np.concatenate([factor, rows]), np.append(target, wanted), 0)
+            inverse[:size, :size] = np.linalg.inv(bent)
+        signed, is_hard = signs.conj() * slope[chosen], here.is_hard[chosen]
+        bounds = np.column_stack([(signed[:, None] * jacobian[chosen]).real, is_hard - 1.0, -1.0 * is_hard])
+        room = np.append(here.moves.room, spare[chosen] - (signed * errors[chosen]).real)
+        solution, pulls = _constrained(inverse, aim, np.concatenate([limits, bounds]), room)
+        pulls = pulls[len(limits) :]
+        predicted = errors + jacobian @ solution[:size]
+        excess = slope * here.reach(predicted) - spare - np.where(here.is_hard, solution[-1], solution[-2])
+        slack = np.where(here.is_hard, 0.01 / problem.firmness**2, 0.1 * abs(1 - solution[-2])) + 1e-9
+        tops = here.summits(excess)
+        if not (tops := tops[is_bounded[tops] & (excess[tops] > slack[tops])]).size and exchange >= is_round:
+            break
+        chosen, signs = np.append(chosen, tops), np.append(signs, here.directions(predicted, tops))
+    return solution[:size]
+
+
+def step_towards(here: Residuals, errors: Complexes, weights: Reals, damping: float) -> Reals:
+    """The damped move that brings the fit's errors closest to `errors`."""
+    factor, aim = _factored(weights[:, None] * here.jacobian, weights * (errors - here.errors), damping)
+    return _constrained(np.linalg.inv(factor), aim, _padded(here.limits, len(aim)), here.moves.room)[0]
+
+
+def _likely_pulls(here: Residuals, reach: Reals, chosen: Indices, hard: float) -> Reals:
+    """Until the program has told how hard each bound pulls, the highest peaks share the load."""
+    loads = np.where(here.is_hard[chosen], min(here.problem.firmness**2 * math.log(hard), 10), 1)
+    return np.minimum(reach[chosen], 1) ** 8 * loads / len(chosen)
+
+
+def _across(errors: Complexes, pulls: Reals) -> Complexes:
+    """Tangents hold a complex error within its circle. To slide along one costs Im(this × error)² / 2."""
+    return np.exp(-1j * np.angle(errors)) * np.sqrt(pulls / np.maximum(np.abs(errors), 1e-9))
+
+
+def _padded(matrix: Reals, columns: int) -> Reals:
+    return np.concatenate([matrix, np.zeros((len(matrix), columns - matrix.shape[1]))], axis=1)
+
+
+def _factored(matrix: Complexes, wanted: Complexes, damping: float) -> tuple[Reals, Reals]:
+    """R and c such that |R x - c|² is |matrix @ x - wanted|² + |damping × x|², but for a constant."""
+    size = matrix.shape[1]
+    rows = np.column_stack([matrix, wanted])
+    parts = [rows.real, rows.imag[rows.imag.any(axis=1)]] if np.iscomplexobj(rows) else [rows]
+    stacked = np.concatenate([*parts, damping * np.eye(size, size + 1)])
+    both = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return both[:size, :size], both[:size, size]
+
+
+def _constrained(inverse: Reals, aim: Reals, bounds: Reals, room: Reals) -> tuple[Reals, Reals]:
+    """Minimise |R x - aim| subject to bounds @ x <= room, given R's inverse. The multipliers follow x.
+
+    The dual of this least-distance problem is non-negative least squares (Lawson and Hanson, chapter 23).
+    """
+    from scipy.optimize import nnls
+
+    turned = bounds @ inverse
+    shortfall = turned @ aim - room
+    if not (shortfall > 0).any():
+        return inverse @ aim, np.zeros(len(room))
+    lengths = np.linalg.norm(turned, axis=1)
+    distance = (shortfall / lengths).max()
+    dual = np.concatenate([-turned.T, shortfall[None] / distance]) / lengths
+    last = np.eye(1, len(dual), len(dual) - 1)[0]
+    try:
+        shares = nnls(dual, last, maxiter=10 * sum(dual.shape))[0]
+    except RuntimeError:  # It cycled.
+        shares = None
+    if shares is None or not (residual := dual @ shares - last)[-1] < 0:
+        return np.zeros(len(aim)), np.zeros(len(room))  # No move counts as a failed step, and more damping follows.
+    return inverse @ (aim - distance * residual[:-1] / residual[-1]), -distance * shares / (lengths * residual[-1])
+
+
+def finished(filter_at: Callable[[Point], Filter], problem: Problem, point: Point, steps: int) -> Outcome[Filter]:
+    for _ in range(_MAX_TIGHTENINGS):
+        descent = _with_firm_limits(problem, point, steps)
+        here = descent.here
+        point = _pinned(problem, here.point) if problem.table.is_pin.any() and steps else here.point
+        ending: Ending = "round-off" if here.is_at_round_off else "local" if descent.has_converged else "stopped"
+        soft, hard = here.levels(here.errors)
+        found = Outcome(filter_at(point), ending)
+        if problem.norm == "squares":
+            found = replace(found, details=squares_details(found.best.score), merit=soft)
+        if not 0 < hard * problem.hard_limit <= 1 < found.best.hard_use < 2:
+            break
+        # A limit is broken between the table's rows, as a noisy measurement can make it.
+        problem = replace(here.problem, hard_limit=problem.hard_limit * 0.999 / found.best.hard_use)
+    return found
+
+
+def _with_firm_limits(problem: Problem, point: Point, steps: int) -> Descent:
+    """Raise the penalty until its excess fits in the margin that the hard limits were given."""
+    for firmness in (firmness for firmness in _FIRMNESSES if firmness >= problem.firmness):
+        descent = _on_every_row(replace(problem, firmness=firmness), point, steps)
+        point = descent.here.point
+        if descent.here.levels(descent.here.errors)[1] < 1 + HARD_MARGIN / 2:
+            break
+    return descent
+
+
+def _on_every_row(problem: Problem, point: Point, steps: int) -> Descent:
+    """Descend, then look at the whole table for peaks that the descent did not see, and descend again."""
+    for _ in range(_MAX_EXCHANGES):
+        descent = descend(problem, point, steps, _TOLERANCE)
+        point, (soft, hard) = descent.here.point, descent.here.levels(descent.here.errors)
+        whole = problem.on_all_rows(point)
+        if whole.merit < descent.here.merit + 10 * _TOLERANCE or descent.here.is_at_round_off:
+            return descent
+        shares = whole.sizes(whole.errors) / np.where(whole.is_hard, max(hard, 1), soft)
+        tops = whole.summits(shares)
+        tops = tops[np.argsort(shares[tops])[-8 * (problem.table.order + 2) :]]
+        problem.table.watch(tops[shares[tops] > 0.9])
+    return Descent(whole, descent.has_converged and whole.merit < descent.here.merit + math.log(1.01))
+
+
+def _pinned(problem: Problem, point: Point) -> Point:
+    """Newton's method on the pins alone. Those far along a decay barely feel the unknowns, and need less damping."""
+    start = problem.at(point)
+    is_pin = problem.table.is_pin[start.rows]
+    weights = np.divide(1, problem.table.weight[start.rows], out=np.zeros(len(is_pin)), where=is_pin)
+
+    def miss(here: Residuals) -> float:
+        return float(np.abs(here.errors * weights).max())
+
+    best = start
+    for damping in (1e-6, 1e-9):
+        here = start
+        for _ in range(5):
+            here = min(here, here.moved(step_towards(here, np.zeros(len(weights)), weights, damping)), key=miss)
+        if miss(best := min(best, here, key=miss)) < _CLOSED:
+            break
+    return best.point

@@ -9,7 +9,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from phasewright._base.arrays import Complexes, Flags, Indices, Reals
-from phasewright._methods.poles.moves import Moves
+from phasewright._methods.poles.lattice import Moves
 from phasewright._methods.poles.table import Table
 
 # The guide is least squares with Chebyshev's weight. It leads a far start towards the peak norm's minimum.
