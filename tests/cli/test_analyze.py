@@ -193,6 +193,8 @@ def test_sections(text):
         ("about 0.25\n0.5\n0.25", "line 1"),
         ("n,h\n0,about 5\n1,0.5\n2,0.25", "line 2"),
         ('taps\n""\n0.5\n0.25', "line 2"),
+        ("O,25\n1,-50\n2,7", "line 1"),
+        ("b = [0.5 0.25];\na = [l -0.5];", "other than a number"),
         ("0.25\n(0.5\n0.25", "line 2"),
         ("nan,-1.3,1,1,-1.3,0.6\n0.3,0.4,1,1,0.4,0.3", "line 1: 'nan'"),
         ("0.1,,0.3", "line 1: ''"),

@@ -4,6 +4,7 @@ import json
 import struct
 
 import numpy as np
+import openpyxl
 import pytest
 import soundfile
 from scipy import io, signal
@@ -217,3 +218,14 @@ def test_a_matlab_filter_object_is_refused_with_what_to_export(read, tmp_path):
             read(content)
     io.savemat(path, {"Hd": thing, "Num": TAPS})
     assert read(path.read_bytes()) == (list(TAPS), "")
+
+
+def test_a_workbook(read, tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, taps in ((book.active, TAPS), (book.create_sheet("High"), -TAPS[:3])):
+        for row in [[None, "n", "h"], *([None, n, tap] for n, tap in enumerate(taps.tolist()))]:
+            sheet.append(row)
+    book.save(path := tmp_path / "own.xlsx")
+    found, doubt = read(path.read_bytes())
+    assert (found, "'High' hold numbers" in doubt) == (list(TAPS), True)
+    assert read(path.read_bytes(), channel="high") == (list(-TAPS[:3]), "")

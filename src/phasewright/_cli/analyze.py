@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC.toml", help="the spec file; only a variable delay needs its [filter]")
     reading = parser.add_argument_group("reading the coefficients")
     reading.add_argument(
-        "--channel", metavar="WHICH", help="of a sound file or a preset, from 1; tx or rx of a .ftr file"
+        "--channel", metavar="WHICH", help="of a sound file or a preset, from 1; a sheet; tx or rx of a .ftr"
     )
     reading.add_argument("--read-as", metavar="FORM", help="float32 or float64 bytes; binary, hex or decimal words")
     reading.add_argument("--encoding", metavar="NAME", help="of a text file that is not in UTF-8, UTF-16 or Latin-1")

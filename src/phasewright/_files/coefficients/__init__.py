@@ -19,9 +19,10 @@ from phasewright._files.coefficients.named import FROM_MATLAB, Given, from_named
 from phasewright._files.coefficients.presets import is_preset, read_preset
 from phasewright._files.coefficients.text import read_text
 from phasewright._files.coefficients.words import FLOATS, holds_floats, is_ftr, read_floats, read_ftr
-from phasewright._readers.reading import split_lines
+from phasewright._readers.reading import ReadOptions, split_lines
 from phasewright._readers.rew import is_rew_impulse, rew_samples
 from phasewright._readers.sound import is_sound, sound_samples
+from phasewright._readers.workbook import chosen_sheet
 from phasewright._spec import MAX_TAPS
 
 __all__ = ["Given", "read_coefficients"]
@@ -48,6 +49,9 @@ def read_coefficients(
         if is_sound(content) and form is None:
             samples, rate, remarks = sound_samples(content, channel)
             return replace(from_named({"b": samples, "fs": rate}, remarks), remarks=tuple(remarks))
+        if content.startswith(b"PK") and b"xl/workbook" in content:
+            sheet, left = chosen_sheet(content, ReadOptions(channel=channel), remarks)
+            content, encoding, channel = sheet.encode(), "utf-8", channel if left.channel else None
         named = _binary(content, suffix, form, remarks)
         text = "" if named is not None else decode(content, encoding)
         if is_ftr(text):
@@ -55,7 +59,7 @@ def read_coefficients(
         elif is_preset(text):
             given = read_preset(text, channel, fs, remarks)
         elif channel is not None:
-            raise FileError(f"--channel {channel} is for a sound file, a preset or an AD9361 file. Leave it out.")
+            raise FileError(f"--channel {channel} names no channel or sheet of this file. Leave it out.")
         elif named is not None:
             given = from_named(named, remarks, fraction)
         else:

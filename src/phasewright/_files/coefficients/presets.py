@@ -47,7 +47,7 @@ _OTHER_COMMANDS = [
     "loudnesscorrection",
     "vstplugin",
 ]
-_MISTYPED = re.compile(rf"\bFc\b|: ?ON\b|^\d+ True|^\W*+[a-z]* ?:? ?{_NUMBER}(?: ?dB)?$|^chan\w*\W+\w{{1,3}}\b", _FLAGS)
+_MISTYPED = re.compile(rf"\bFc\b|: ?ON\b|^\d+ True|^[^\s\d]*+ ?:? ?{_NUMBER}(?: ?dB)?$|^chan\w*\W+\w{{1,3}}\b", _FLAGS)
 _TYPES = {"PEQ": "PK", "MODAL": "PK", "LPQ": "LP", "HPQ": "HP", "NOTCH": "NO", "ALL PASS": "AP"}
 _SHAPES: dict[str, Shape] = {"LP": "low-pass", "HP": "high-pass"}
 _USUAL_Q = {"LP": 0.5**0.5, "HP": 0.5**0.5, "BP": 0.5**0.5, "NO": 30.0}

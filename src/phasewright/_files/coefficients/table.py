@@ -20,15 +20,17 @@ _QUOTED_DECIMAL_COMMA = re.compile(r'"\s*+(?![-+]?[1-9]\d*,\d{3}")([-+(]?\d+),(\
 _DATE = r"\d+[-/:]\d+[-/:]\d|\d+\.\d+\.\d{4}"
 # A number, a mistyped one or a gap, as against a name such as "h1", "Q15" or "48kHz".
 _MEANT_AS_NUMBER = re.compile(
-    rf"(?!{_DATE}|[\d.]+[- ]?[a-zA-Z]{{2}})[-+(']*(?:[.\d]|[^\svVqQ]-?\d*[.,]\d|[OolI$]\d|(?i:nan$|inf$|n/a|#))"
+    rf"(?!{_DATE}|[\d.]+[- ]?[a-zA-Z]{{2}})"
+    r"[-+(']*(?:[.\d]|(?<=-)\w\d|[^\svVqQ]-?\d*[.,]\d|[OolI$]\d|(?i:nan$|inf$|n/a|#))"
 )
 # Beside the filter, lines that hold only numbers, begin with a fraction, set a factor or set one coefficient.
 _STRAY = re.compile(
     rf"(?im)^(?![ \t]*(?:{_DATE}))(?:[-+.,;( \t]*+(?:\d*[.,]\d|\d(?!.*[a-z]{{2}})).*"
     r"|.{0,200}(?:(?:\b[gk]|gain|scale|scaling|factor) *[:=] *[-+.\d]|\w[\[(]\d+[\])] *= *[-+.\d]).*)"
 )
-_DAMAGED_ROW = re.compile(r"^\d+\t|(?<!\S)(?:-\d|\+?\d*\.\d)[-+.\deE]*(?!\S)")  # As "about 0.25" is.
+_DAMAGED_ROW = re.compile(r"^(?:\d+\t|[^nN\s]\t\d)|(?<!\S)(?:-\d|\+?\d*\.\d)[-+.\deE]*(?!\S)")  # As "about 0.25" is.
 _DECIMAL_POINT = re.compile(r"(?<!\d)0?\.|\d{4}\.|\.(?!\d{3}\b)")  # One that cannot mark thousands.
+_MOST_CELLS = 10_000_000
 _MOST_NAMES = 100  # A longer line of words is prose.
 _INDEX_NAMES = ("n", "k", "i", "index", "sample", "no", "nr")
 _SECTION_NAMES = ("b0", "b1", "b2", "a0", "a1", "a2")
@@ -69,15 +71,19 @@ def read_table(text: str, remarks: list[str]) -> dict[str, Any]:
         raise no_number(texts[lines[first - 1]], lines[first - 1])
     lines, rows = lines[first:], rows[first:]
     remarks += stray_numbers("\n".join(texts[1 : lines[0]]).replace('"', ""))
+    if len(rows) * max(map(len, rows)) > _MOST_CELLS:
+        raise FileError(f"the table is over the limit of {_MOST_CELLS:,} cells. Keep the filter alone.")
     columns = list(itertools.zip_longest(*rows, fillvalue=""))
     while not any(columns[0]) and len(lines) + first > 1:  # An indent.
         columns, header = columns[1:], header[1:]
     names = [name.strip("# ").lower() for name in header] if len(columns) <= len(header) <= _MOST_NAMES else []
     if len(columns) == 1 and _counts(columns[0]) and (names[0] in _INDEX_NAMES if names else rows[0] == ["0"]):
         raise FileError(f"its only column, {shown(texts[lines[0] - 1])}, numbers the rows. Add the column of taps.")
+    # Over a single row or column, one known word may be part of a title.
     has_roles = sum(map(bool, map(role_of, names))) > (1 if len(columns) == 1 or len(rows) == 1 else 0)
     if "b0" in names or has_roles or (len(names) > 1 and is_header(" ".join(names))):
-        return _by_header(list(zip(names, columns + [("",) * len(lines)] * len(names), strict=False)), lines)
+        empty = [("",) * len(lines)] * (len(names) - len(columns))
+        return _by_header(list(zip(names, columns + empty, strict=True)), lines)
     is_wrapped = len(rows) > 1 and all(texts[line].rstrip().endswith(",") for line in lines[:-1])
     if is_wrapped and (len(rows[-1]) < len(rows[0]) or not texts[lines[-1]].rstrip().endswith(",")):
         return {"": np.concatenate([numbers_of(row, [n] * len(row)) for n, row in zip(lines, rows, strict=True)])}
@@ -103,7 +109,7 @@ def _rows(text: str, remarks: list[str]) -> tuple[list[int], list[list[str]]]:
     elif not _DECIMAL_POINT.search(numeric) and (grouped := re.search(r"\d{1,3}\.(?!000)\d+", numeric)):
         remarks.append(Doubt(f"The point in {grouped[0]} was read as a decimal one. If it marks thousands, remove it."))
     separator = next((mark for mark, sign in _SEPARATORS.items() if mark in numeric and re.search(sign, numeric)), None)
-    kept = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"=-:')}
+    kept = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t\f\v,;|"=-:')}
     return list(kept), [split_at(separator, x) if separator else x.replace('"', " ").split() for x in kept.values()]
 
 

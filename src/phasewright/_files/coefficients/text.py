@@ -92,7 +92,11 @@ def _lists(text: str, remarks: list[str]) -> dict[str, Any]:
         lists[label] = found
     if "MWSPT_NSEC" in text:  # MATLAB's header for sections. NL and DL only count the terms.
         lists = {re.sub(r"^(NUM|DEN)(.+)", r"\2_\1", name): one for name, one in lists.items() if name[1:2] != "L"}
-    remarks += stray_numbers(_LIST.sub(lambda one: "[" + "\n" * one[0].count("\n") + "]", text)) if lists else []
+    rest = _LIST.sub(lambda one: "[" + "\n" * one[0].count("\n") + "]", text) if lists else ""
+    for other in re.finditer(r"\b(\w{1,40}) *= *(?:[\w.]{1,20}\()?\[\s*+[^\]\s]+", rest):
+        if role_of(other[1]):
+            raise FileError(f"{shown(other[0])} begins a list with something other than a number. Correct it.")
+    remarks += stray_numbers(rest)
     is_named = bool({"b", "sos"} & set(map(role_of, lists)))
     return {name: _list(name, one) if role_of(name) or not is_named else [] for name, one in lists.items()}
 
