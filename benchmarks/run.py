@@ -22,6 +22,7 @@ NAMES = (
     "parametric",
     "align",
     "reading",
+    "running",
     "batch",
     "gui",
 )

@@ -4,24 +4,30 @@ import copy
 import json
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from phasewright._analysis.integers import Arithmetic, simulated
 from phasewright._base.arrays import Complexes, Reals, as_array
 from phasewright._base.errors import PhasewrightError, SpecError, shown
-from phasewright._base.files import PathLike
+from phasewright._base.files import PathLike, as_path
 from phasewright._base.units import hertz
+from phasewright._base.writing import write
 from phasewright._fixed_point import quantized
 from phasewright._measurement import Response, in_series
 from phasewright._output import draw, filtered, notebook_html, report, save
+from phasewright._output.exports.hex import vectors
 from phasewright._output.filtering import Stream, taps_at
 from phasewright._record import Record, Status, from_json, to_json
 from phasewright._spec import Coefficients, Designed, Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Overflow: TypeAlias = Literal["saturate", "wrap"]
+Rounding: TypeAlias = Literal["truncate", "nearest"]
 
 
 class Design(Designed):
@@ -168,6 +174,39 @@ class Design(Designed):
         ([1.0, 3.0], [5.0])
         """
         return Stream(self._record.coefficients)
+
+    def simulate(
+        self, x: ArrayLike, data_bits: int = 16, *, overflow: Overflow = "saturate", rounding: Rounding = "truncate"
+    ) -> NDArray[Any]:
+        """Filter integers as a device does, bit for bit: along the last axis, from rest, in direct form I.
+
+        The design must come from `quantize`. The defaults are the arithmetic of CMSIS-DSP's Q15 routines.
+
+        Parameters
+        ----------
+        x
+            Whole numbers that fit in `data_bits`. They may be complex, and then so is the result.
+        data_bits
+            The length of a sample with its sign, from 2 to 32: at the input, between sections and at the output.
+        overflow
+            What becomes of a result that does not fit. CMSIS-DSP's Q31 routines "wrap".
+        rounding
+            How the accumulator loses its fraction bits. With "nearest", halves go up.
+
+        Examples
+        --------
+        >>> from phasewright import Band, analyze
+        >>> rounded = analyze([0.75, 0.75], Band((0, 0.1), gain=1.5)).quantize(8)
+        >>> rounded.simulate([101, 101, 0], data_bits=8).tolist()
+        [75, 127, 75]
+        """
+        return simulated(self._record, x, Arithmetic.read(data_bits, overflow, rounding))
+
+    def save_vectors(
+        self, name: PathLike, data_bits: int = 16, *, overflow: Overflow = "saturate", rounding: Rounding = "truncate"
+    ) -> None:
+        """Write NAME-input.hex, with the worst case, and NAME-output.hex, its `simulate`, for Verilog's $readmemh."""
+        write(vectors(self._record, as_path(name), Arithmetic.read(data_bits, overflow, rounding)))
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw the design on `figure`, or on a new pyplot figure, and return that."""

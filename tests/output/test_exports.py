@@ -108,7 +108,7 @@ def test_a_wav_warns_of_a_rate_that_is_only_a_normalisation(tmp_path):
 
 
 def test_cmsis_warns_of_a_scale_that_may_saturate(tmp_path):
-    with pytest.warns(pw.DesignWarning, match="4 times the gain.*fraction_bits = 15"):
+    with pytest.warns(pw.DesignWarning, match=r"saturates early.*quantize\(16, 15\)"):
         example("real", 16).save(tmp_path / "f.h", "cmsis")
 
 

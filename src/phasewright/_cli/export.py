@@ -2,24 +2,49 @@
 
 import argparse
 from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from phasewright._base.errors import FileError, shown, suggestion, warn
+from phasewright._base.files import as_path
 from phasewright._cli.outputs import Outputs, add_output_arguments
+
+if TYPE_CHECKING:
+    from phasewright._bank import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", metavar="DESIGN.json", help="a saved design")
     parser.add_argument("--channel", metavar="NAME", help="of a bank, write only this channel")
     add_output_arguments(parser)
+    bench = parser.add_argument_group("test vectors, for a design in fixed point")
+    bench.add_argument("--vectors", metavar="NAME", help="write NAME-input.hex and NAME-output.hex, for $readmemh")
+    bench.add_argument("--data-bits", metavar="N", help="the length of a sample (default: 16)")
+    bench.add_argument("--overflow", metavar="HOW", help="saturate (the default) or wrap")
+    bench.add_argument("--rounding", metavar="HOW", help="truncate (the default) or nearest")
 
 
 def run(options: argparse.Namespace) -> int:
+    from phasewright._analysis.integers import Arithmetic
     from phasewright._bank import record_behind
     from phasewright._base.units import delay_text
+    from phasewright._design import Design, record_of
     from phasewright._files import load
+    from phasewright._output.exports.hex import vectors
     from phasewright._record import BankRecord
 
-    if options.output is None and options.plot is None and not (options.json or options.bits or options.fraction_bits):
+    if not options.vectors and (options.data_bits or options.overflow or options.rounding):
+        raise FileError("--data-bits, --overflow and --rounding are for test vectors. Add --vectors NAME.")
+    arithmetic = Arithmetic.read(
+        options.data_bits or 16, options.overflow or "saturate", options.rounding or "truncate"
+    )
+
+    def vector_files(rounded: "Result") -> dict[Path, bytes]:
+        if not isinstance(rounded, Design):
+            raise FileError("test vectors are for one filter, and this is a bank. Add --channel NAME.")
+        return vectors(record_of(rounded), as_path(options.vectors), arithmetic)
+
+    if not any((options.output, options.plot, options.json, options.bits, options.fraction_bits, options.vectors)):
         raise FileError("there is nothing to write. Add -o FILE.")
     outputs = Outputs(options, [options.design], may_be_quantized=True)
     design = load(options.design)
@@ -33,4 +58,4 @@ def run(options: argparse.Namespace) -> int:
             warn(f"the sections hold no delay. Set that of {name} in the device: {delay_text(delay, record.fs)}.")
         design = design[name]
     # The report of a design that is unchanged would be old news.
-    return outputs.deliver(design, with_report=options.bits is not None)
+    return outputs.deliver(design, options.bits is not None, vector_files if options.vectors else None)

@@ -1,7 +1,7 @@
 """The options and the ending that every command with a design to show has in common."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -62,14 +62,18 @@ class Outputs:
             with located(path):
                 check_holds_channels(chosen)
 
-    def deliver(self, design: "Result", with_report: bool = True) -> int:
-        """Write the files, print the report, and give the exit status."""
+    def deliver(
+        self, design: "Result", with_report: bool = True, more: Callable[["Result"], dict[Path, bytes]] | None = None
+    ) -> int:
+        """Write the files, and any that `more` makes of the rounded design; print the report; give the exit status."""
         from phasewright._bank import json_of, rendering_of
 
         design = _quantized(design, self._options, self._formats)
         renderings = [rendering_of(design, path, format) for path, format in self._wanted]
         files = {path: content for one in renderings for path, content in one.files.items()}
-        self._check_free(list(files))  # A format may bring a second file.
+        others = more(design) if more else {}
+        self._check_free([*files, *others])  # A format may bring a second file.
+        files |= others
         if self._options.json or self._options.output == "-":
             parts = [json_of(design).rstrip()]
         else:

@@ -4,7 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
+from scipy import fft
 
 from phasewright._base.arrays import Complexes, Reals, as_array
 from phasewright._base.errors import SpecError, shown
@@ -14,7 +16,7 @@ from phasewright._spec import Coefficients
 MAX_RINGING = 1 << 23  # Samples.
 _SILENT = 1e-9  # What the end of an impulse response that is cut off may sum to: less than float32 resolves.
 # Convolution by FFT wins from so many taps and samples, if their product is large too.
-_FFT_LENGTH, _FFT_PRODUCT = 128, 1 << 20
+_FFT_LENGTH, _FFT_PRODUCT = 96, 1 << 20
 
 
 class Stream:
@@ -170,13 +172,22 @@ def _convolved(past: Complexes, taps: Complexes) -> Complexes:
     count = past.shape[-1] - len(taps) + 1
     # An FFT would smear one NaN over a whole block, earlier samples included.
     if min(count, len(taps)) >= _FFT_LENGTH and count * len(taps) >= _FFT_PRODUCT and np.isfinite(past).all():
-        from scipy import signal
-
-        return signal.oaconvolve(past, taps.reshape((1,) * (past.ndim - 1) + (-1,)), "valid", axes=-1)
+        return _overlap_save(past, taps, count)
     if past.ndim == 1:
         return np.convolve(past, taps, "valid")
     rows = [np.convolve(row, taps, "valid") for row in past.reshape(-1, past.shape[-1])]
     return np.array(rows).reshape(*past.shape[:-1], count)
+
+
+def _overlap_save(past: Complexes, taps: Complexes, count: int) -> Complexes:
+    """The state is already the overlap, so this copies less than SciPy's overlap-add."""
+    forward, back = (fft.fft, fft.ifft) if np.iscomplexobj(past) else (fft.rfft, fft.irfft)
+    size = fft.next_fast_len(min(8 * len(taps), past.shape[-1]), real=True)
+    step = size - len(taps) + 1
+    padded = np.concatenate([past, np.zeros((*past.shape[:-1], -count % step))], axis=-1)
+    spectra = forward(sliding_window_view(padded, size, axis=-1)[..., ::step, :])
+    spectra *= forward(taps, size)
+    return back(spectra, size)[..., len(taps) - 1 :].reshape(*past.shape[:-1], -1)[..., :count]
 
 
 def _fractions(coefficients: Coefficients, fraction: ArrayLike, shape: tuple[int, ...]) -> Reals:

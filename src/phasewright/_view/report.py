@@ -12,6 +12,7 @@ from phasewright._base.units import decibels, delay_text, frequency_text
 from phasewright._record import Record, equalizer_facts
 from phasewright._spec import Target, goal_of
 from phasewright._view.amounts import allowed_and_reached, delay_amount, worst_frequency
+from phasewright._view.arithmetic import arithmetic_table
 from phasewright._view.data import MISSED, Report, Row, Table
 from phasewright._view.equalizer.each import misses
 from phasewright._view.equalizer.parametric import biquad_count, filter_table
@@ -34,7 +35,8 @@ _STATUSES = {
 def report_of(record: Record, with_sections: bool = True) -> Report:
     has_sections = with_sections and record.coefficients.sos is not None
     sections = (filter_table(record) or section_table(record),) if has_sections else ()
-    tables = tuple(table for table in (*_tables(record), *sections) if table.rows)
+    arithmetic = (arithmetic_table({"": record}),) if with_sections else ()
+    tables = tuple(table for table in (*_tables(record), *sections, *arithmetic) if table.rows)
     return Report(title(record), tuple(_facts(record)), tables, record.notes, _proof(record))
 
 

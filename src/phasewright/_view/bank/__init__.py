@@ -9,6 +9,7 @@ from phasewright._base.text import printable
 from phasewright._base.units import decibels, delay_text, frequency_text, levels
 from phasewright._record import BankRecord, Record
 from phasewright._spec import Axis
+from phasewright._view.arithmetic import arithmetic_table
 from phasewright._view.bank.pair import pair_panels, pair_report
 from phasewright._view.bank.system import system_facts, system_panels, system_tables
 from phasewright._view.data import MISSED, Chart, Panel, Report, Row, Table
@@ -35,6 +36,8 @@ def bank_report(bank: BankRecord) -> Report:
         return pair_report(bank, bank_title(bank))
     header = ("channel", "filter", "latency", "peak gain", "")
     tables = [Table("Filters", tuple(_filter_rows(bank)), (header,)), *(system_tables(bank) if bank.details else ())]
+    if (arithmetic := arithmetic_table(bank.channels)).rows:
+        tables.append(arithmetic)
     facts: list[Row] = [("channels", ", ".join(bank.channels)), *[("tolerances", MISSED)] * (not bank.met)]
     facts += system_facts(bank) if bank.details else ()
     proof = "Each channel's error is measured from its coefficients. No bound is proved for the whole."

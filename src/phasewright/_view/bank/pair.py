@@ -8,6 +8,7 @@ import numpy as np
 from phasewright._analysis import score_of
 from phasewright._record import BankRecord
 from phasewright._spec import goal_of
+from phasewright._view.arithmetic import arithmetic_table
 from phasewright._view.bands import BandPanels, frequency_axis
 from phasewright._view.data import Panel, Report, Scale, Series
 from phasewright._view.panel import circle, in_samples, panel
@@ -21,8 +22,8 @@ def pair_report(pair: BankRecord, headline: str) -> Report:
     ratio = report_of(pair.ratio, with_sections=False)
     tables = [replace(table, title=f"{table.title}: first / second") for table in ratio.tables]
     first, second = (replace(section_table(half), title=f"Sections: {name}") for name, half in pair.channels.items())
-    tables += [replace(first, remark=""), second]
-    return replace(ratio, headline=headline, tables=tuple(tables))
+    tables += [replace(first, remark=""), second, arithmetic_table(pair.channels)]
+    return replace(ratio, headline=headline, tables=tuple(table for table in tables if table.rows))
 
 
 def pair_panels(pair: BankRecord) -> Iterator[Panel]:
