@@ -52,6 +52,13 @@ def _allowed(path: Path, contents: Mapping[str, bytes], asked: dict[str, Path]) 
     return contents[name]
 
 
+def exists(path: Path) -> bool:
+    """Inside `only_files` the disk is not asked."""
+    if (only := _only.get()) is not None:
+        return portable_name(path) in only[0] or path.name in only[0]
+    return os.path.lexists(path)
+
+
 def names_several(path: Path) -> bool:
     """Whether it is a folder or a pattern. Inside `only_files` the disk is not asked."""
     if _only.get() is not None:

@@ -59,7 +59,8 @@ def equalize(
     Parameters
     ----------
     response
-        A path, a `Response` or a scikit-rf `Network`; or a list of them.
+        A path, a name such as "lr4-sum:2kHz", a `Response` or a scikit-rf `Network`; or a list of them. A file may
+        carry its own reading options, as in "pair.txt#left" or ``{"file": "pair.txt", "channel": "left"}``.
     band
         The low and high edge of the range to correct, in Hz or with units.
     fs
@@ -86,7 +87,7 @@ def equalize(
         Of several measurements, "average" or "worst-case": which the filter serves, and `error` speaks of. Either
         way `met` needs each to meet the tolerances, and a size of "auto" takes the worst case if only that does.
     target
-        A curve to follow in place of a flat one: a path, a `Response`, or rows such as ``(100, "3 dB")``.
+        A curve to follow in place of a flat one: a path, a name, a `Response`, or rows such as ``(100, "3 dB")``.
         Its level is relative. One that falls by 20 dB or more, as a crossover does, is followed past the band.
     reference
         A response to match absolutely, in level, phase and flight time.

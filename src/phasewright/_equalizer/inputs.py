@@ -13,7 +13,7 @@ from phasewright._base.errors import FileError, PhasewrightError, SpecError, che
 from phasewright._base.units import frequency_text, rounded_inwards
 from phasewright._equalizer.span import Span
 from phasewright._measurement import Response
-from phasewright._readers import Doubt, OptionError, as_response, channels_meant, read_with_remarks
+from phasewright._readers import Doubt, OptionError, as_response, channels_meant, read_with_remarks, with_own_options
 from phasewright._spec import read_curve
 
 MAX_MEASUREMENTS = 1000
@@ -23,7 +23,8 @@ ROLES = ("measurement", "target", "reference", "calibration")
 class Sources:
     """Reads responses, and keeps their names and the readers' remarks for the report.
 
-    Each of the reader's `options` is a value for the measurement, or a mapping from roles to values.
+    Each of the reader's `options` is a value for the measurement, or a mapping from roles to values. Those that a
+    file carries itself come first.
     """
 
     def __init__(self, edges: tuple[float, float], **options: Any) -> None:
@@ -46,14 +47,15 @@ class Sources:
             if self._options[role] and (value is None or isinstance(value, list | tuple | np.ndarray)):
                 raise SpecError(f"{next(iter(self._options[role]))} is set for a {role}, but no file is one. Drop it.")
 
-    def read(self, role: str, value: object, one_channel: object = None, **inherited: Any) -> Response:
-        options = inherited | self._options[role] | ({} if one_channel is None else {"channel": one_channel})
+    def read(self, role: str, value: object, **inherited: Any) -> Response:
+        value, own = with_own_options(value)
+        options = inherited | self._options[role] | own
         if isinstance(value, str | os.PathLike):
             try:
                 response, remarks = read_with_remarks(value, **options)
             except OptionError as error:
                 raise FileError(f"{error}{_how_to_set(error.option, role)}") from None
-            name = Path(value).name + ("" if one_channel is None else f", channel {one_channel}")
+            name = Path(value).name + (f", channel {own['channel']}" if "channel" in own else "")
             for remark in remarks:
                 if isinstance(remark, Doubt):
                     warn(f"{value}: {remark}{_how_to_set(remark.option, role)}")
@@ -70,6 +72,7 @@ class Sources:
 
     def _covering(self, role: str, value: object, response: Response) -> Response:
         (low, high), (first, last) = self._edges, response.f[[0, -1]]
+        value = with_own_options(value)[0]
         with located(value if isinstance(value, str | os.PathLike) else role):
             if max(first - low, high - last) > 1e-9 * (last - first):
                 overlaps = low < last and first < high
@@ -87,18 +90,14 @@ class Sources:
     def measurements(self, value: object) -> list[Response]:
         values = value if isinstance(value, list | tuple) else [value]
         _check_count(len(values))
-        chosen = self._options["measurement"]
-        channel, loopback = chosen.get("channel"), chosen.get("stimulus_channel")
-        parts = [
-            (one, meant)
-            for one in values
-            for meant in channels_meant(one, channel, None if chosen.get("stimulus", one) != one else loopback)
-        ]
+        parts = []
+        for source, own in map(with_own_options, values):
+            chosen = self._options["measurement"] | own
+            loopback = chosen.get("stimulus_channel") if chosen.get("stimulus", source) == source else None
+            for meant in channels_meant(source, chosen.get("channel"), loopback):
+                parts.append({"file": source, **own} | ({} if meant is chosen.get("channel") else {"channel": meant}))
         _check_count(len(parts))
-        responses = self._measurements = [
-            self._covering("measurement", one, self.read("measurement", one, None if meant is channel else meant))
-            for one, meant in parts
-        ]
+        responses = self._measurements = [self.covering("measurement", part) for part in parts]
         phases = [one.has_phase for one in responses]
         if any(phases) and not all(phases):
             index = phases.index(False)
@@ -154,7 +153,7 @@ def _check_count(count: int) -> None:
 
 def _how_to_set(option: str, role: str) -> str:
     if (option, role) == ("channel", "measurement"):
-        return ' Several, as in "1,2,3", or "all" of a sound file, are each a measurement.'
+        return ' Several, as in "1,2,3", or "all" of a sound file, are each a measurement. Or write FILE#CHANNEL.'
     if not option or role == "measurement":
         return ""
     return f" For the {role}, write --{option.replace('_', '-')} {role}=..., or in Python {option}={{{role!r}: ...}}."

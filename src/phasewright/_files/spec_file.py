@@ -18,7 +18,7 @@ from phasewright._methods.fir import fir
 from phasewright._methods.iir import iir
 from phasewright._methods.maxflat import maxflat
 from phasewright._methods.pair import allpass_pair
-from phasewright._readers import read_response
+from phasewright._readers import READER_KEYS, is_named, read_response
 from phasewright._spec import MAX_PLANTS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
 
 # The function that each `type` names.
@@ -33,7 +33,6 @@ DESIGNERS: dict[str, Callable[..., Result]] = {
 _KEYS = {kind: inspect.signature(designer).parameters for kind, designer in DESIGNERS.items()}
 _FILTER_KEYS = {"type"}.union(*_KEYS.values())
 _COEFFICIENT_KEYS = ["sos", "b", "a", "b_imag", "a_imag"]
-_READER_KEYS = list(inspect.signature(read_response).parameters)[1:]
 # Where each key belongs, and where else it may stand.
 _HOMES = {
     **dict.fromkeys(_FILTER_KEYS - {"spec"}, "under [filter]"),
@@ -167,12 +166,12 @@ def _band(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(gain := table.get("gain"), dict) or "file" not in gain:
         return table
     with located("gain"):
-        check_keys(gain, ["file", *_READER_KEYS])
+        check_keys(gain, ["file", *READER_KEYS])
         return table | {"gain": _plant(gain, folder)}
 
 
 def _stage(table: dict[str, Any], folder: Path) -> Stage:
-    check_keys(table, ["fs", "cic", *_COEFFICIENT_KEYS, "file", *_READER_KEYS])
+    check_keys(table, ["fs", "cic", *_COEFFICIENT_KEYS, "file", *READER_KEYS])
     system = {key: value for key, value in table.items() if key not in ("fs", "cic")}
     return Stage(_plant(system, folder) or None, fs=table.get("fs"), cic=table.get("cic"))
 
@@ -182,9 +181,9 @@ def _plant(table: dict[str, Any], folder: Path) -> object:
         return {"stages": _each("stage", table["stages"], lambda stage: _stage(stage, folder))}
     if "stages" in table:
         raise SpecError("stages must be a list of tables, and the plant's only key. Make all the rest a stage too.")
-    check_keys(table, [*_COEFFICIENT_KEYS, "file", "stages", *_READER_KEYS])
+    check_keys(table, [*_COEFFICIENT_KEYS, "file", "stages", *READER_KEYS])
     if "file" not in table:
-        if unused := [key for key in table if key in _READER_KEYS]:
+        if unused := [key for key in table if key in READER_KEYS]:
             raise SpecError(f"{unused[0]} is an option for reading a measurement. Add file, or drop it.")
         return table
     if rivals := [key for key in table if key in _COEFFICIENT_KEYS]:
@@ -195,7 +194,7 @@ def _plant(table: dict[str, Any], folder: Path) -> object:
         raise SpecError(f"file = {shown(name)}: give the path of a measurement, in quotes, with / between folders.")
     if isinstance(options.get("stimulus"), str):
         options["stimulus"] = folder / options["stimulus"]
-    if names_several(folder / name):
+    if names_several(folder / name) and not is_named(folder / name):
         raise SpecError(f"file = {shown(name)} is not one file. For several, give each under a [[plants]] of its own.")
     return read_response(folder / name, **options)
 

@@ -2,17 +2,18 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from phasewright._base.errors import FileError, SpecError, located, shown, warn
-from phasewright._base.files import PathLike, as_path, decode, read_bytes
+from phasewright._base.errors import FileError, SpecError, check_keys, located, shown, warn
+from phasewright._base.files import PathLike, as_path, decode, exists, read_bytes
 from phasewright._measurement.points import checked_points, in_order
 from phasewright._measurement.response import Response, with_impulse
 from phasewright._readers.citi import is_citi, read_citi
+from phasewright._readers.named import is_named, looks_named, read_named
 from phasewright._readers.reading import MAX_BYTES, Doubt, OptionError, Reading, ReadOptions, split_lines
 from phasewright._readers.rew import is_rew_impulse, read_rew_impulse
 from phasewright._readers.sound import is_sound, live_channels, read_sound
@@ -24,14 +25,20 @@ from phasewright._readers.workbook import chosen_sheet
 __all__ = [
     "MAX_BYTES",
     "NO_TIMING_REFERENCE",
+    "READER_KEYS",
     "Doubt",
     "OptionError",
     "as_response",
     "channels_meant",
+    "file_behind",
+    "is_named",
+    "looks_named",
     "read_response",
     "read_with_remarks",
+    "with_own_options",
 ]
 
+READER_KEYS = list(vars(ReadOptions()))
 NO_TIMING_REFERENCE = "It was measured with no timing reference, so its time zero is its own."
 _HEADER_LINES = 40
 _OTHER_FORMATS = {
@@ -60,6 +67,7 @@ def read_response(
     Parameters
     ----------
     path : str or path
+        Or the name of a textbook response, such as "lr4-lowpass:2kHz" or "sealed:40:0.8".
     parameter : str, optional
         The S-parameter to take, such as "S31" or "Sdd21". The default is S21, or S11 of a one-port. It must be given
         if another transmission from port 1 peaks over 6 dB above S21.
@@ -124,6 +132,34 @@ def as_response(value: object, **reader_options: Any) -> Response:
     return Response.from_network(value, options.parameter, options.pairs)
 
 
+def with_own_options(value: object) -> tuple[object, dict[str, Any]]:
+    """Part a measurement from the reading options that it carries.
+
+    It may be a dict with `file` and options, or text such as "pair.txt#left" or "scope.csv#channel=2#kind=step".
+    """
+    if isinstance(value, Mapping):
+        check_keys(value, ["file", *READER_KEYS])
+        if "file" not in value:
+            raise SpecError("file is missing. Give the path of the measurement.")
+        source, options = with_own_options(value["file"])
+        return source, options | {key: one for key, one in value.items() if key != "file" and one is not None}
+    if not isinstance(value, str) or (file := file_behind(value)) in (None, value):
+        return value, {}
+    options = {}
+    for word in value[len(file) + 1 :].split("#"):
+        key, sign, setting = word.partition("=")
+        if sign and key == "stimulus":  # A path inside a path could be neither moved nor kept from being overwritten.
+            raise SpecError(f"{value}: a stimulus cannot follow #. Give it as an option, or in a job file.")
+        options.update({key: setting} if sign and key in READER_KEYS else {"channel": word})
+    return file, options
+
+
+def file_behind(text: str) -> str | None:
+    """Return the file that is read for this text, without its options; or None for a named response."""
+    ends = [len(text), *(index for index in reversed(range(1, len(text))) if text[index] == "#")]
+    return next((text[:end] for end in ends if exists(Path(text[:end]))), None if is_named(Path(text)) else text)
+
+
 def channels_meant(value: object, channel: Any, loopback: object = None) -> list[Any]:
     """Each channel that is named by a list, by text such as "1,2,5", or for a sound file by "all" but its loopback."""
     if isinstance(channel, list | tuple | range) and channel:
@@ -138,6 +174,10 @@ def channels_meant(value: object, channel: Any, loopback: object = None) -> list
 
 
 def _read(path: Path, options: ReadOptions) -> Reading:
+    if is_named(path):
+        reading = read_named(path.name)
+        options.allow_only("a named response")
+        return reading
     content = read_bytes(path, MAX_BYTES)
     if is_sound(content):
         return read_sound(content, options)
