@@ -1,12 +1,13 @@
 """Several designs as one result, and what a front end does with either kind."""
 
 import copy
+import functools
+import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +20,7 @@ from phasewright._fixed_point import quantized
 from phasewright._fixed_point.bank import quantized_bank
 from phasewright._output import BankStream, Rendering, draw, filtered, notebook_html, rendered, rendered_bank, report
 from phasewright._record import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
+from phasewright._record.job import job_of, with_absolute_paths
 from phasewright._spec import Spec
 
 if TYPE_CHECKING:
@@ -152,12 +154,27 @@ class Bank(Mapping[str, Design]):
     def __hash__(self) -> int:
         return hash((self.fs, *self))
 
-    @cached_property
+    @functools.cached_property
     def _json(self) -> str:
         return to_json(self._record)
 
 
 Result: TypeAlias = Design | Bank
+_Function = TypeVar("_Function", bound=Callable[..., Result])
+
+
+def keeping_job(function: _Function) -> _Function:
+    """Make `equalize` or `align` keep its call in its result, so that `run` can repeat it."""
+
+    @functools.wraps(function)
+    def with_job(*arguments: Any, **keywords: Any) -> Result:
+        record = function(*arguments, **keywords)._record
+        names = list(inspect.signature(function).parameters)
+        given = dict(zip(names, arguments, strict=False)) | keywords
+        record = replace(record, job=with_absolute_paths(job_of(function.__name__, given.pop(names[0]), given)))
+        return bank_of(record) if isinstance(record, BankRecord) else Design(record)
+
+    return cast(_Function, with_job)
 
 
 def bank_of(record: BankRecord) -> Bank:
@@ -168,13 +185,14 @@ def record_behind(result: Result) -> Record | BankRecord:
     return result._record
 
 
-def result_from_json(text: str) -> Result:
-    record = any_from_json(text)
+def result_from_json(text: str, folder: Path = Path()) -> Result:
+    """`folder` is where the paths of its job start from, here and in `json_of`."""
+    record = any_from_json(text, folder)
     return bank_of(record) if isinstance(record, BankRecord) else Design(record)
 
 
-def json_of(result: Result) -> str:
-    return to_json(result._record)
+def json_of(result: Result, folder: Path = Path()) -> str:
+    return to_json(result._record, folder)
 
 
 def rendering_of(result: Result, path: Path, format: str | None) -> Rendering:

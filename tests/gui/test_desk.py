@@ -1,15 +1,16 @@
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import phasewright as pw
 from phasewright._bank import json_of
+from phasewright._files.spec_file import KINDS, design_from
 from phasewright._gui import desk as desk_module
 from phasewright._gui.desk import Desk
 from phasewright._gui.editing import edited
 from phasewright._gui.form import form_of
-from phasewright._gui.kinds import KINDS, designed
 from phasewright._gui.starts import EXAMPLES, examples, from_saved
 
 FLAGS = ("true", "false")
@@ -86,7 +87,7 @@ def test_a_fault_is_placed_at_its_field(path, typed, marked):
 @pytest.mark.parametrize("name", ["lowpass", "maxflat-tuned"])
 def test_the_draft_of_a_saved_design_gives_that_design(name):
     design = pw.run(EXAMPLES / f"{name}.toml")
-    assert json_of(designed(tomllib.loads(from_saved(design)))) == json_of(design)
+    assert json_of(design_from(tomllib.loads(from_saved(design)), Path())) == json_of(design)
 
 
 def test_an_equalisers_margin_is_of_the_users_tolerance_alone():
@@ -120,7 +121,8 @@ def test_a_dropped_measurement_starts_a_draft_that_suits_it(f, h, expected):
     rows = (f"{x} {y} 0" for x, y in zip(f, np.broadcast_to(h, f.shape), strict=True))
     (desk := Desk()).keep("a.s1p", "\n".join(["# Hz S MA R 50", *rows]).encode())
     text = answer(desk, "open", "", names=["a.s1p"])["text"]
-    assert tomllib.loads(text)["filter"].items() >= expected.items()
+    draft = tomllib.loads(text)
+    assert (draft["filter"] | {"fs": draft["fs"]}).items() >= expected.items()
     assert "report" in answer(desk, "design", edited(text, ["filter", "latency"], "10").replace("1024", "64"))
 
 

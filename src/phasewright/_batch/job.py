@@ -61,13 +61,15 @@ class Job:
     source: Request | str  # Or the JSON of a design that is only to be rounded.
     stem: str
     export: Export
+    folder: str = ""  # Of the output. The paths of a saved job start there.
 
     def perform(self) -> Delivery:
         """It takes over the handling of warnings, so it must be alone in its process."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DesignWarning)
             try:
-                design = result_from_json(self.source) if isinstance(self.source, str) else self.source.design()
+                source = self.source
+                design = result_from_json(source, Path(self.folder)) if isinstance(source, str) else source.design()
                 result = self._exported(design)
             except Exception as error:
                 result = Delivery(errors=tuple(_explained(error).split("\n")))
@@ -75,35 +77,39 @@ class Job:
         return replace(result, warnings=tuple(str(warning.message).split("\n")[0] for warning in caught))
 
     def _exported(self, design: Result) -> Delivery:
-        export, record = self.export, _summarised(design)
+        export, records = self.export, _summarised(design)
         if export.awaits_scale:
-            return Delivery(self._summary(record, record), unrounded=json_of(design))
+            return Delivery(self._summary(records, design), unrounded=json_of(design, Path(self.folder)))
         final = design
         if export.bits is not None:
             final = rounded(design, export.bits, export.fraction_bits, scale_limit(export.format))
-        name = export.file_name(self.stem, has_sections=record.coefficients.sos is not None)
-        files, met = rendering_of(final, Path(name), export.format)
-        summary = replace(self._summary(record, _summarised(final)), met=bool(met))
+        name = export.file_name(self.stem, has_sections=records[0].coefficients.sos is not None)
+        files, met = rendering_of(final, Path(self.folder if export.format == "json" else "", name), export.format)
+        summary = replace(self._summary(records, final), met=bool(met))
         return Delivery(summary, {path.name: content for path, content in files.items()})
 
-    def _summary(self, unrounded: Record, final: Record) -> Summary:
-        given, word = unrounded.coefficients, final.fixed_point
+    def _summary(self, unrounded: list[Record], result: Result) -> Summary:
+        """Of several channels, it gives the figures of the worst."""
+        final = max(_summarised(result), key=lambda record: record.error or 0)
+        given, word = unrounded[0].coefficients, final.fixed_point
+        scales = [scale for scale in map(self.export.finest_scale, unrounded) if scale is not None]
         return Summary(
             size=f"order {given.system.order}" if given.taps is None else f"{len(given.taps):,} taps",
             error=None if final.error is None else float(final.error),
             latency=float(final.latency),
             status=final.status,
-            met=bool(final.met),
+            met=bool(result.met),
             bits=None if word is None else word.bits,
             fraction_bits=None if word is None else word.fraction_bits,
-            finest_scale=self.export.finest_scale(unrounded),
+            finest_scale=min(scales, default=None),
         )
 
 
-def _summarised(design: Result) -> Record:
-    """The only bank that a spec file gives is a pair."""
+def _summarised(design: Result) -> list[Record]:
     record = record_behind(design)
-    return record.in_series if isinstance(record, BankRecord) else record
+    if not isinstance(record, BankRecord):
+        return [record]
+    return [record.in_series] if record.is_pair else list(record.channels.values())
 
 
 def _explained(error: Exception) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,7 @@ from phasewright._base.errors import located
 from phasewright._base.files import as_path, only_files, portable_name, read_bytes
 from phasewright._equalizer import equalize
 from phasewright._files.spec_file import SpecFile, design_from
-from phasewright._readers import MAX_BYTES
+from phasewright._readers import MAX_BYTES, file_behind
 
 _STIMULUS_OF = "stimulus of "
 
@@ -24,17 +25,20 @@ class Request(ABC):
     folder: str = ""  # Where the paths in a spec file start from.
     contents: dict[str, bytes] = field(default_factory=dict, repr=False)  # Of the files that are read, by path.
 
+    @property
+    def paths(self) -> list[str]:
+        """Of the files to read: a named response has none, and reading options are no part of one."""
+        return [path for path in map(file_behind, self.files.values()) if path is not None]
+
     def packed(self) -> Self:
         """Read its files. Parsing them is left to the workers, so that it too is done in parallel."""
-        unread = [path for path in self.files.values() if path not in self.contents]
+        unread = [path for path in self.paths if path not in self.contents]
         return replace(self, contents=self.contents | {path: read_bytes(as_path(path), MAX_BYTES) for path in unread})
 
     def essence(self) -> str:
         """All that a packed request's design depends on. It records the names of its files, but not their folders."""
-        files = [
-            (role, Path(path).name, hashlib.sha256(self.contents[path]).digest()) for role, path in self.files.items()
-        ]
-        return repr((self.arguments, files))
+        names = [(role, Path(path).name) for role, path in self.files.items()]
+        return repr((self.arguments, names, [hashlib.sha256(self.contents[path]).digest() for path in self.paths]))
 
     def design(self) -> Result:
         with only_files({portable_name(path): content for path, content in self.contents.items()}):
@@ -46,12 +50,11 @@ class Request(ABC):
 
 class SpecRequest(Request):
     @classmethod
-    def read(cls, name: str) -> Self:
-        file = SpecFile.read(name)
-        return cls(file.document, file.plant_files, tuple(map(str, file.named_files())), file.path.parent.as_posix())
+    def of(cls, file: SpecFile) -> Self:
+        return cls(file.document, file.files, tuple(map(str, file.named_files())), file.path.parent.as_posix())
 
     def packed(self) -> Self:
-        with located("[plant]"):
+        with nullcontext() if "measurement" in self.arguments else located("[plant]"):
             return super().packed()
 
     def _design(self) -> Result:

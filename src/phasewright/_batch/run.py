@@ -50,9 +50,7 @@ class Batch:
         for item in self.items:
             with item.failing_alone():
                 item.request = read(item.path)
-        attached = {
-            path for item in self.items if item.request for path in (*item.request.files.values(), *item.request.named)
-        }
+        attached = {path for item in self.items if item.request for path in (*item.request.paths, *item.request.named)}
         unread = next((item.path for item in self.items if item.errors and Path(item.path).exists()), None)
         self.folder, self.export = Folder(folder, attached.union(paths), unread), export
 
@@ -102,10 +100,14 @@ class Batch:
 
     def _job(self, item: Item, resume: bool) -> Job | None:
         """None if there is nothing to do."""
-        if item.unrounded:
-            return Job(item.unrounded, item.stem, self.export)
         if item.request is None:
             return None
+        # A worker may have another working folder, so the output's path is made like the inputs'.
+        output, inputs = self.folder.path.absolute(), item.request.files.values()
+        is_relative = output.anchor == Path.cwd().anchor and not any(Path(path).is_absolute() for path in inputs)
+        folder = os.path.relpath(output) if is_relative else str(output)
+        if item.unrounded:
+            return Job(item.unrounded, item.stem, self.export, folder)
         with item.failing_alone():
             self.folder.check_free(self.export.file_name(item.stem))
             request = item.request.packed()
@@ -113,7 +115,7 @@ class Batch:
             export = replace(self.export, fraction_bits=None) if self.export.shares_scale else self.export
             item.origin = hashlib.sha256(ascii((self._version, export, request.essence())).encode()).hexdigest()
             if not resume or (earlier := self.folder.finished(item.stem, item.origin)) is None:
-                return Job(request, item.stem, self.export)
+                return Job(request, item.stem, self.export, folder)
             item.summary, item.warnings = earlier.summary, list(earlier.warnings)
             item.output, item.was_skipped = next(iter(earlier.files)), True
         return None

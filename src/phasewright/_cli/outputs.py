@@ -37,8 +37,9 @@ class Outputs:
         self, options: argparse.Namespace, inputs: Iterable[PathLike | None], may_be_quantized: bool = False
     ) -> None:
         from phasewright._output import choose_format, names_picture
+        from phasewright._readers import file_behind
 
-        self._options, self._inputs = options, [as_path(name) for name in inputs if name]
+        self._options, self._inputs = options, [as_path(file_behind(str(name)) or name) for name in inputs if name]
         if shares_scale(options):
             raise SpecError("--fraction-bits shared is for a batch, and this is one filter. Give a number, or drop it.")
         read_rounding(options)

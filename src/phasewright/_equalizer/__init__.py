@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from phasewright._bank import keeping_job
 from phasewright._base.errors import SpecError
 from phasewright._base.units import sample_rate
 from phasewright._design import Design
@@ -14,6 +15,7 @@ from phasewright._equalizer.span import Span, check_band
 from phasewright._spec import is_complex_plant
 
 
+@keeping_job
 def equalize(
     response: Any,
     band: Any,

@@ -1,36 +1,46 @@
-"""Spec files: TOML whose keys are the arguments of `Spec`, `Band` and the design functions."""
+"""Spec files: TOML whose keys are the arguments of `Spec`, `Band` and the design functions.
+
+A job file is one for `equalize` or `align`. It has a [[measurement]] for each file, in place of bands.
+"""
 
 import inspect
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
+from phasewright._align import align
 from phasewright._bank import Result
 from phasewright._base.errors import FileError, SpecError, check_keys, located, shown, suggestion
 from phasewright._base.files import MEGABYTE, PathLike, as_path, decode, names_several, read_bytes
+from phasewright._equalizer import equalize
 from phasewright._methods.allpass import allpass
 from phasewright._methods.farrow import farrow
 from phasewright._methods.fir import fir
 from phasewright._methods.iir import iir
 from phasewright._methods.maxflat import maxflat
 from phasewright._methods.pair import allpass_pair
-from phasewright._readers import READER_KEYS, is_named, read_response
+from phasewright._readers import READER_KEYS, file_behind, is_named, read_response
+from phasewright._record.job import Document, is_whole, measurement_rows, paths_in, with_absolute_paths, with_paths
 from phasewright._spec import MAX_PLANTS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
 
 # The function that each `type` names.
-DESIGNERS: dict[str, Callable[..., Result]] = {
+KINDS: dict[str, Callable[..., Result]] = {
     "fir": fir,
     "iir": iir,
     "farrow": farrow,
     "allpass": allpass,
     "allpass-pair": allpass_pair,
     "maxflat": maxflat,
+    "equalize": equalize,
+    "align": align,
 }
-_KEYS = {kind: inspect.signature(designer).parameters for kind, designer in DESIGNERS.items()}
+MEASURED = ("equalize", "align")
+SIZES = ("numtaps", "order", "biquads", "frequencies")  # Each replaces the others.
+_KEYS = {kind: inspect.signature(designer).parameters for kind, designer in KINDS.items() if kind not in MEASURED}
 _FILTER_KEYS = {"type"}.union(*_KEYS.values())
 _COEFFICIENT_KEYS = ["sos", "b", "a", "b_imag", "a_imag"]
 # Where each key belongs, and where else it may stand.
@@ -61,23 +71,43 @@ class SpecFile:
         with located(path := as_path(path)):
             return cls(path, parse_document(decode(read_bytes(path, MAX_SPEC_BYTES))))
 
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """Return it with other values for some keys. None drops a key, and paths start from the working folder."""
+        if not changes:
+            return self
+        kind, options = kind_of(self.document), dict(options_of(self.document))
+        document, new = self.document | {"filter": options}, dict(changes)
+        if kind in MEASURED:
+            if "measurement" in new:
+                document |= with_absolute_paths({"measurement": measurement_rows(kind, new.pop("measurement"))})
+            new = with_absolute_paths({"filter": new})["filter"]
+            if any(new.get(key) is not None for key in SIZES):
+                new = dict.fromkeys(SIZES) | new
+        places = keys_of(kind, self.document)
+        for key, value in new.items():
+            table = document if (key,) in places else options
+            table[key] = value
+            if value is None:
+                del table[key]
+        return replace(self, document=document)
+
     @property
-    def plant_files(self) -> dict[str, str]:
-        """The paths of the files that its plants and gains name, by a role that tells them apart."""
+    def files(self) -> dict[str, str]:
+        """The paths of the files that it reads, by a role that tells them apart."""
         return {role: str(self.path.parent / name) for role, name in _file_entries(self.document)}
 
     @property
     def fraction(self) -> object:
         """Its range as written, if the file is for a variable delay."""
-        request = self.document.get("filter")
-        if not isinstance(request, dict) or str(request.get("type")).lower() != "farrow":
+        if kind_of(self.document) != "farrow":
             return None
-        return request.get("fraction", _KEYS["farrow"]["fraction"].default)
+        return options_of(self.document).get("fraction", _KEYS["farrow"]["fraction"].default)
 
     def named_files(self) -> list[Path]:
-        """Every file that any of its values names, even under a key that is misspelt or misplaced."""
+        """Itself, and every file that any of its values names, even under a key that is misspelt or misplaced."""
         paths = (folder / text for text in set(_texts(self.document)) for folder in (self.path.parent, Path()))
-        return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (this one takes any text)
+        files = [file for path in paths if (file := file_behind(str(path)))]
+        return [self.path, *(Path(file) for file in files if os.path.isfile(file))]  # noqa: PTH113 (it takes any text)
 
     def spec(self) -> Spec:
         with located(self.path):
@@ -88,8 +118,41 @@ class SpecFile:
             return design_from(self.document, self.path.parent)
 
 
+def options_of(document: Document) -> Document:
+    return options if isinstance(options := document.get("filter"), dict) else {}
+
+
+def kind_of(document: Document) -> str:
+    """An unknown one counts as the default, and is refused when it is designed."""
+    return kind if (kind := str(options_of(document).get("type")).lower()) in KINDS else "fir"
+
+
+def takes_spec(kind: str) -> bool:
+    return "spec" in _KEYS.get(kind, ())
+
+
+def owners_of(kind: str) -> list[Callable[..., Any]]:
+    """Return the functions and classes whose arguments are the keys of a kind."""
+    if takes_spec(kind):
+        return [KINDS[kind], Spec]
+    return [align, equalize] if kind == "align" else [KINDS[kind]]
+
+
+def keys_of(kind: str, document: Document | None = None) -> dict[tuple[str, ...], inspect.Parameter]:
+    """Return each key that holds one value, by its path. A job's `fs` and `center` stay where `document` has them."""
+    own = {name: one for owner in owners_of(kind) for name, one in inspect.signature(owner).parameters.items()}
+    for name in ("spec", "bands", "plant", "plants", "response", "channels", "options"):
+        own.pop(name, None)
+    on_top = set(SPEC_KEYS[:4])
+    if kind in MEASURED:
+        on_top &= {"fs", *(document or {})} - options_of(document or {}).keys()
+    return {(name,) if name in on_top else ("filter", name): own[name] for name in own}
+
+
 def _file_entries(document: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Give a role and the name of each file that a plant or a gain is read from."""
+    """Give a role and the name of each file that a job, a plant or a gain is read from."""
+    if kind_of(document) in MEASURED:
+        yield from ((f"job {number}", name) for number, name in enumerate(paths_in(document)))
 
     def tables(value: object) -> list[dict[str, Any]]:
         return [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, dict)]
@@ -112,6 +175,8 @@ def _texts(value: object) -> Iterator[str]:
 
 def design_from(document: dict[str, Any], folder: Path) -> Result:
     """`folder` is where the paths in the document start from."""
+    if kind_of(document) in MEASURED:
+        return _run_job(document, folder)
     _check_places(document)
     request = document.get("filter")
     if not isinstance(request, dict):
@@ -119,9 +184,9 @@ def design_from(document: dict[str, Any], folder: Path) -> Result:
     options = dict(request)
     with located("[filter]"):
         kind = options.pop("type", "fir")
-        if not isinstance(kind, str) or kind.lower() not in DESIGNERS:
-            raise SpecError(f"type = {shown(kind)} is not known. {suggestion(kind, DESIGNERS)}")
-        designer = DESIGNERS[kind.lower()]
+        if not isinstance(kind, str) or kind.lower() not in KINDS:
+            raise SpecError(f"type = {shown(kind)} is not known. {suggestion(kind, KINDS)}")
+        designer = KINDS[kind.lower()]
         parameters = _KEYS[kind.lower()]
         strays = [] if "type" in request else [key for key in options if key in _FILTER_KEYS and key not in parameters]
         if strays:
@@ -136,6 +201,83 @@ def design_from(document: dict[str, Any], folder: Path) -> Result:
     if unused := [key for key in document if key != "filter" and key not in parameters]:
         raise SpecError(f'a {kind} filter has no use for {unused[0]}. Drop it, or use type = "fir".')
     return designer(**{key: value for key, value in document.items() if key != "filter"}, **options)
+
+
+def _run_job(document: Document, folder: Path) -> Result:
+    kind = kind_of(document)
+    keys = [path[-1] for path in keys_of(kind)]
+    top = {key: value for key, value in document.items() if key not in ("filter", "measurement")}
+    _check_job_keys(top, ["filter", "measurement", *(key for key in SPEC_KEYS[:4] if key in keys)], keys)
+    options = with_paths({"filter": options_of(document)}, lambda name: _path_in(folder, name))["filter"]
+    del options["type"]
+    with located("[filter]"):
+        check_keys(options, keys)
+        if twice := top.keys() & options.keys():
+            raise SpecError(f"{min(twice)} stands above the first [table] too. Drop one of them.")
+        if "band" not in options:
+            raise SpecError("band is missing. Give the low and the high edge of the range to correct.")
+    rows = document.get("measurement")
+    rows = [rows] if isinstance(rows, dict) else rows
+    if not isinstance(rows, list) or not rows or not all(isinstance(row, dict) for row in rows):
+        raise SpecError('there is no [[measurement]]. Add one for each file, with file = "...".')
+    channels: dict[str, list[Document]] = {}
+    for number, row in enumerate(rows, 1):
+        with located(f"measurement {number}"):
+            name, source = _measurement(row, kind, keys, folder)
+        channels.setdefault(name, []).append(source)
+    for key, value in ({"measurement": rows} | options).items():
+        if not is_whole(value):
+            raise SpecError(
+                f"{key} was given as an object in memory, such as a Response, which a result does not keep. "
+                f"Give it again, as in run(result, {key}=...), or make the result from a file."
+            )
+        if isinstance(value, dict) and key not in READER_KEYS and "file" not in value:
+            options[key] = _by_channel(value, list(channels))
+    return KINDS[kind](channels if kind == "align" else channels[""], **top, **options)
+
+
+def _check_job_keys(table: Document, own: list[str], of_filter: list[str]) -> None:
+    for key in table:
+        if key in of_filter and key not in own:
+            home = "above the first [table]" if key == "fs" else "under [filter]"
+            raise SpecError(f"{key} = {shown(table[key])} is in the wrong place. Move it {home}.")
+    check_keys(table, own)
+
+
+def _measurement(row: Document, kind: str, of_filter: list[str], folder: Path) -> tuple[str, Document]:
+    """Return the name of a row's channel, which is empty for `equalize`; and its file with its reading options."""
+    _check_job_keys(row, ["file", *READER_KEYS, *(["name"] if kind == "align" else [])], of_filter)
+    if "file" not in row:
+        raise SpecError("file is missing. Give the path of the measurement.")
+    source = with_paths({"measurement": row}, lambda name: _path_in(folder, name))["measurement"]
+    if kind != "align":
+        return "", source
+    name = source.pop("name" if "name" in source else "channel", None)
+    if name is None:
+        raise SpecError('name is missing. Say which channel it is of, as in name = "left".')
+    return str(name), source
+
+
+def _by_channel(table: Document, names: list[str]) -> Document:
+    """Restore the channels' names in the keys of a table. We read keys in lower case, and TOML parts them at dots."""
+    spelled = {part.lower(): part for name in names for part in (name, name.partition(".")[0])}
+    flat: Document = {}
+    for key, value in table.items():
+        is_nested = isinstance(value, dict) and "file" not in value
+        flat |= {f"{key}.{inner}": one for inner, one in value.items()} if is_nested else {key: value}
+    return {
+        "+".join(part if part in names else spelled.get(part.strip(), part) for part in str(key).split("+")): value
+        for key, value in flat.items()
+    }
+
+
+def _path_in(folder: Path, name: object, table: str = "measurement") -> str:
+    # In double quotes, TOML reads the \t of "data\tweeter.frd" as a tab.
+    if not isinstance(name, str) or not name or re.search(r"[\0-\x1f]", name):
+        raise SpecError(f"file = {shown(name)}: give the path of a measurement, in quotes, with / between folders.")
+    if names_several(folder / name) and not is_named(folder / name):
+        raise SpecError(f"file = {shown(name)} is not one file. For several, give each under a [[{table}]] of its own.")
+    return str(folder / name)
 
 
 def _spec_in(document: dict[str, Any], folder: Path) -> Spec:
@@ -189,18 +331,16 @@ def _plant(table: dict[str, Any], folder: Path) -> object:
     if rivals := [key for key in table if key in _COEFFICIENT_KEYS]:
         raise SpecError(f"file and {rivals[0]} both give the plant. Drop one of them.")
     options = dict(table)
-    # In double quotes, TOML reads the \t of "data\tweeter.frd" as a tab.
-    if not isinstance(name := options.pop("file"), str) or not name or re.search(r"[\0-\x1f]", name):
-        raise SpecError(f"file = {shown(name)}: give the path of a measurement, in quotes, with / between folders.")
+    path = _path_in(folder, options.pop("file"), "plants")
     if isinstance(options.get("stimulus"), str):
         options["stimulus"] = folder / options["stimulus"]
-    if names_several(folder / name) and not is_named(folder / name):
-        raise SpecError(f"file = {shown(name)} is not one file. For several, give each under a [[plants]] of its own.")
-    return read_response(folder / name, **options)
+    return read_response(path, **options)
 
 
 def _check_places(document: dict[str, Any]) -> None:
     """In TOML a key belongs to the table above it, which catches people who add `fs` at the end."""
+    if "measurement" in document and "type" not in document:
+        raise SpecError('a [[measurement]] is only for designing with type = "equalize" or "align", under [filter].')
     lists: dict[str, list[Any]] = {key: value for key, value in document.items() if isinstance(value, list)}
     bands, masks, plants = (lists.get(key, []) for key in ("band", "mask", "plants"))
     tables = [
@@ -246,6 +386,15 @@ def parse_document(text: str) -> dict[str, Any]:
         raise
     except (RecursionError, ValueError):
         raise FileError("a value is nested too deeply or has too many digits. Write it plainly.") from None
+
+
+def typed_value(typed: str) -> Any:
+    """Read one TOML value, as it is typed into a form or a shell: words need no quotes."""
+    try:
+        value = tomllib.loads(f"value = {typed}")["value"]
+    except (ValueError, RecursionError):
+        return typed
+    return value if isinstance(value, str | int | float | list | dict) else typed
 
 
 def _lower_case_keys(value: Any) -> Any:

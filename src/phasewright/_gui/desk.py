@@ -14,17 +14,18 @@ from phasewright._base.errors import FileError, PhasewrightError, located, quiet
 from phasewright._base.files import MEGABYTE, decode, only_files, read_bytes
 from phasewright._design import Design
 from phasewright._files import load
-from phasewright._files.spec_file import MAX_SPEC_BYTES, parse_document
+from phasewright._files.spec_file import MAX_SPEC_BYTES, MEASURED, design_from, kind_of, parse_document
 from phasewright._fixed_point import read_word
 from phasewright._gui import starts
 from phasewright._gui.editing import edited
 from phasewright._gui.form import faults_of, form_of
 from phasewright._gui.grips import grips_of
-from phasewright._gui.kinds import MEASURED, Document, designed, kind_of, recipes, rows_of
+from phasewright._gui.kinds import recipes, rows_of
 from phasewright._gui.tradeoff import tradeoff
 from phasewright._output import choose_format, extension_of, scale_limit
 from phasewright._output.show import any_chart, any_report
 from phasewright._record import BankRecord, Record
+from phasewright._record.job import Document
 from phasewright._spec import goal_of
 from phasewright._view.own import own_panels
 
@@ -121,7 +122,7 @@ class Desk:
             "use": _worst_use(record),
             "panels": panels,
             "grips": [list(grips_of(one, goal, is_measured)) for one in panels],
-            "recipes": recipes(document, request["saved"], output, request["format"], word),
+            "recipes": recipes(request["saved"], output, request["format"], word),
         }
 
     def _tradeoff(self, request: Document) -> Iterator[Document]:
@@ -151,7 +152,7 @@ class Desk:
         with quietly() as warnings:
             if rounding:
                 return rounded(self._made(text, saved, edition)[0], *rounding), warnings
-            return load(saved) if saved else designed(parse_document(text)), warnings
+            return load(saved) if saved else design_from(parse_document(text), Path()), warnings
 
 
 def _worst_use(record: Record | BankRecord) -> str | None:

@@ -1,15 +1,24 @@
 """Changing one value of a draft, so that its comments and its layout stay."""
 
-import tomllib
 from contextlib import suppress
 from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from phasewright._files.spec_file import parse_document
-from phasewright._gui.kinds import MEASURED, SIZES, Document, keys_of, kind_of, options_of, rows_of, takes_spec
+from phasewright._files.spec_file import (
+    MEASURED,
+    SIZES,
+    keys_of,
+    kind_of,
+    options_of,
+    parse_document,
+    takes_spec,
+    typed_value,
+)
+from phasewright._gui.kinds import rows_of
 from phasewright._gui.starts import FIRST, examples
+from phasewright._record.job import Document
 
 PAIRS = ("edges", "band")  # Keys that the form shows as two cells.
 _FIRST_SIZES = {"numtaps": 63, "order": 8}
@@ -40,7 +49,7 @@ def edited(text: str, path: list[Any], typed: str) -> str:
             table[step] = ["", ""]
         table = table[step] if isinstance(step, int) else table.setdefault(step, {})
     if typed.strip() or isinstance(path[-1], int):
-        table[path[-1]] = typed if path[-1] == "file" else _value(typed.strip())
+        table[path[-1]] = typed if path[-1] == "file" else typed_value(typed.strip())
         for rival in set(SIZES) - {path[-1]} if path[-1] in SIZES else ():
             table.pop(rival, None)
     else:
@@ -62,15 +71,6 @@ def _editable(text: str, plain: Document) -> Any:
     return tomlkit.parse(tomlkit.dumps(plain))
 
 
-def _value(typed: str) -> Any:
-    """A cell needs no quotes around words."""
-    try:
-        value = tomllib.loads(f"value = {typed}")["value"]
-    except (ValueError, RecursionError):
-        return typed
-    return value if isinstance(value, str | int | float | list | dict) else typed
-
-
 def _of_kind(text: str, plain: Document, kind: str) -> str:
     """Keeps what the new kind can use. If that is nothing, starts from an example of it."""
     old = kind_of(plain)
@@ -88,5 +88,8 @@ def _of_kind(text: str, plain: Document, kind: str) -> str:
     if keys[0] in _FIRST_SIZES:
         options.setdefault(keys[0], _FIRST_SIZES[keys[0]])
     for number, row in enumerate(document.get("measurement", []), 1):
-        row.setdefault("channel", f"channel{number}") if kind == "align" else row.pop("channel", None)
+        if (old, kind) == ("equalize", "align"):
+            row["name"] = f"channel{number}"
+        elif (old, kind) == ("align", "equalize"):
+            row.pop("name" if "name" in row else "channel", None)
     return tomlkit.dumps(document)

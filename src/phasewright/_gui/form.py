@@ -6,19 +6,10 @@ from typing import Any, Literal, get_args, get_origin
 
 import tomlkit
 
+from phasewright._files.spec_file import MEASURED, SIZES, keys_of, kind_of, options_of, takes_spec
 from phasewright._gui.editing import PAIRS, is_pair
-from phasewright._gui.kinds import (
-    MEASURED,
-    SIZES,
-    Document,
-    help_of,
-    keys_of,
-    kind_of,
-    measurement_keys,
-    options_of,
-    rows_of,
-    takes_spec,
-)
+from phasewright._gui.kinds import help_of, rows_of
+from phasewright._record.job import Document
 from phasewright._spec import Band, Mask
 
 _COMMON = (
@@ -35,15 +26,19 @@ _COMMON = (
     "target",
     "max_boost",
 )
-_FILES = ("file", "target", "reference", "calibration", "stimulus")
+_FILES = ("file", "target", "reference", "calibration", "stimulus", "together")
 _LONGEST = 200  # Characters. A longer value is a table of samples, and is edited in the text.
+_COLUMNS = {
+    "name": "The channel of the system. Rows with one name are its seats.",
+    "channel": "Which curve or channel of the file to take. For align, in a row with no name, it is the name.",
+}
 _PLANT = "A measurement of the system in series with the filter. Other plants go in the text."
 
 
 def form_of(document: Document) -> Document:
     kind, fields = kind_of(document), []
     helps = help_of(kind)
-    for path, parameter in keys_of(kind).items():
+    for path, parameter in keys_of(kind, document).items():
         key, table = path[-1], options_of(document) if len(path) > 1 else document
         field = _field(path, table, parameter, helps.get(key, ""))
         fields.append(field | {"is_common": key in _COMMON or parameter.default is parameter.empty})
@@ -54,7 +49,8 @@ def form_of(document: Document) -> Document:
         for key, row in (("band", Band), ("mask", Mask)):
             tables.append(_table(document, key, dict(inspect.signature(row).parameters), help_of(row)))
     elif kind in MEASURED:
-        tables.append(_table(document, "measurement", dict.fromkeys(measurement_keys(kind)), {}))
+        columns = ["name", "file", "channel"] if kind == "align" else ["file", "channel"]
+        tables.append(_table(document, "measurement", dict.fromkeys(columns), _COLUMNS))
     return {"kind": kind, "fields": fields, "tables": tables}
 
 
@@ -95,13 +91,13 @@ def faults_of(message: str, document: Document) -> list[Document]:
     """Each line, with the path of the first key that it names, or else of its row."""
     faults = []
     for line in message.split("\n"):
-        paths: dict[str, list[str | int]] = {path[-1]: [*path] for path in keys_of(kind_of(document))}
+        paths: dict[str, list[str | int]] = {path[-1]: [*path] for path in keys_of(kind_of(document), document)}
         row: list[str | int] = []
         rest = line
         if found := re.match(r"(band|mask|measurement) (\d+)\b", line):
             row, rest = [found[1], int(found[2]) - 1], line[found.end() :]
             names = [name for kind in (Band, Mask) for name in inspect.signature(kind).parameters]
-            paths = {name: [*row, name] for name in (*names, "file", "channel")} | {"edge": [*row, "edges"]}
+            paths = {name: [*row, name] for name in (*names, "file", "name", "channel")} | {"edge": [*row, "edges"]}
         elif line.startswith("[plant]"):
             row, paths = ["plant"], {}
         for index, one in enumerate(rows_of(document, "measurement")):

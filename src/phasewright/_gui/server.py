@@ -21,11 +21,12 @@ from tornado import httpserver, iostream, netutil, web
 from phasewright._base.errors import FileError, PhasewrightError
 from phasewright._base.files import MEGABYTE, as_path, read_bytes
 from phasewright._base.progress import Cancelled, listening
+from phasewright._files.spec_file import KINDS
 from phasewright._gui import starts
 from phasewright._gui.desk import JOBS, MAX_UPLOAD_BYTES, Desk
-from phasewright._gui.kinds import KINDS, Document
 from phasewright._output.drawers.looks import FOR_SCRIPTS
 from phasewright._output.formats import FORMAT_NAMES
+from phasewright._record.job import Document
 from phasewright._view.data import as_json
 
 _LOOPBACK = "127.0.0.1"

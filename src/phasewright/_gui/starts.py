@@ -11,10 +11,11 @@ import tomlkit
 from phasewright._bank import Result, record_behind
 from phasewright._base.errors import PhasewrightError
 from phasewright._base.units import rounded_inwards
-from phasewright._gui.kinds import KINDS, Document, keys_of
+from phasewright._files.spec_file import KINDS, keys_of
 from phasewright._measurement import Response
 from phasewright._readers import read_response
 from phasewright._record import Record
+from phasewright._record.job import Document, is_whole, job_of, saved_in
 from phasewright._spec import spec_to_document
 
 _HERE = Path(__file__).parent
@@ -28,13 +29,11 @@ _OVERSAMPLING = 2.5  # Leaves the filter room to fade outside its band.
 
 
 def examples() -> dict[str, str]:
-    ways = [{"channel": name, "file": f"{name}.frd"} for name in ("woofer", "tweeter")]
+    ways = {name: f"{name}.frd" for name in ("woofer", "tweeter")}
     return {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))} | {
         "loudspeaker-equaliser": _equalizer(["loudspeaker.frd"], _AUDIO),
         "loudspeaker-biquads": _equalizer(["loudspeaker.frd"], _AUDIO).replace("numtaps = 1024", "biquads = 6"),
-        "two-way-crossover": tomlkit.dumps(
-            {"filter": {"type": "align", **_AUDIO, "crossovers": [2000]}, "measurement": ways}
-        ),
+        "two-way-crossover": tomlkit.dumps(job_of("align", ways, _AUDIO | {"crossovers": [2000]})),
     }
 
 
@@ -45,7 +44,7 @@ def from_measurements(names: list[str]) -> str:
 
 
 def _equalizer(names: list[str], options: Document) -> str:
-    return tomlkit.dumps({"filter": {"type": "equalize", **options}, "measurement": [{"file": name} for name in names]})
+    return tomlkit.dumps(job_of("equalize", names, options))
 
 
 def _suiting(measured: Response) -> Document:
@@ -70,8 +69,10 @@ def _above(width: float) -> float:
 
 
 def from_saved(result: Result) -> str:
-    """Empty where the file does not hold all that was asked, as with an equaliser's measurements."""
+    """Empty where the file does not hold all that was asked, as when a measurement was no file."""
     request = (record := record_behind(result)).request
+    if record.job and is_whole(record.job):
+        return tomlkit.dumps(saved_in(record.job, Path()))
     is_remade = not isinstance(record, Record) or not (record.is_equalizer or record.is_half_of_a_pair)
     if not is_remade or request.get("type") not in KINDS or request.get("method") == "given":
         return ""

@@ -3,13 +3,15 @@
 import copy
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from phasewright._bank import Result, record_behind
 from phasewright._base.errors import PhasewrightError, SpecError
 from phasewright._base.progress import check_cancelled
-from phasewright._gui.kinds import MEASURED, SIZES, Document, designed, kind_of, options_of
+from phasewright._files.spec_file import MEASURED, SIZES, design_from, kind_of, options_of
 from phasewright._output.show import any_report
+from phasewright._record.job import Document
 
 # Times the design's own. Less delay is what people come for, so there is more of that side.
 _SIZES = (0.5, 0.63, 0.8, 0.9, 1, 1.12, 1.25, 1.6, 2)
@@ -20,7 +22,7 @@ def tradeoff(document: Document, result: Result) -> Iterator[Document]:
     """The axes, and then each cell, from the nearest to the design outwards."""
     record, is_measured = record_behind(result), kind_of(document) in MEASURED
     key = next((key for key in SIZES if key in options_of(document)), None)
-    if key is None or result.error is None:
+    if key is None or key == "frequencies" or result.error is None:
         raise SpecError("this kind of design has no single error to trade against its size.")
     size = _size(key, options_of(document)[key], result)
     delay = round(getattr(record, "latency" if is_measured else "delay", 0.0), 2)
@@ -49,7 +51,7 @@ def tradeoff(document: Document, result: Result) -> Iterator[Document]:
         if delay_path:
             (trial["filter"] if is_measured else trial)[delay_path[-1]] = cell[1]
         try:
-            found = designed(trial)
+            found = design_from(trial, Path())
             yield {"cell": cell, "error": found.error, "met": found.met}
         except PhasewrightError as refusal:
             yield {"cell": cell, "error": None, "met": False, "refusal": str(refusal)}

@@ -19,7 +19,7 @@ def _picture(name: str, bank: BankRecord, path: Path) -> bytes:
 
 
 _COEFFICIENTS: dict[str, Callable[[BankRecord, Path], str | bytes]] = {
-    "json": lambda bank, path: to_json(bank),
+    "json": lambda bank, path: to_json(bank, path.parent),
     "wav": exports.as_wav,
     "camilladsp": exports.as_camilladsp,
     "apo": exports.as_apo,

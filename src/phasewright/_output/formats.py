@@ -88,7 +88,7 @@ _MINIDSP = Loss(minidsp.held, "in float32", f"Widen the sharpest features, or {_
 _FTR = Loss(ftr.held, "rounded to Q15", f"Search the rounding, with --bits 16 or quantize(16, 15), or {_ROOM}")
 
 _COEFFICIENTS = {
-    "json": _universal(lambda record, path: to_json(record), ("json",)),
+    "json": _universal(lambda record, path: to_json(record, path.parent), ("json",)),
     "csv": _Format(csv.render, ("csv",), takes_complex=True, takes_branches=True),
     "npy": _Format(npy.render, ("npy",), takes_complex=True, takes_branches=True),
     "mat": _universal(mat.render, ("mat",)),

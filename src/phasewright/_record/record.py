@@ -64,6 +64,7 @@ class Record:
     notes: tuple[Note, ...] = ()  # What limits the design.
     fixed_point: FixedPoint | None = None
     objective: dict[str, Any] | None = None  # What was minimised, where that is not the spec's error.
+    job: dict[str, Any] | None = None  # The call of `equalize` that made it. See job.py.
 
     def __post_init__(self) -> None:
         for name in {one.name for one in fields(self)} - {"coefficients", "spec", "notes", "fixed_point"}:
@@ -125,6 +126,7 @@ class BankRecord:
     display: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     whole_met: bool = True  # What is asked of all together. Each channel has its own verdict too.
+    job: dict[str, Any] | None = None  # The call of `align` that made it.
     # The rest is for a pair, and speaks of first / second.
     spec: Spec | None = None
     status: Status | None = None

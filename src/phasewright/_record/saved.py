@@ -4,11 +4,13 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from phasewright._base.errors import FileError, located, shown
 from phasewright._base.notes import Note, Topic
 from phasewright._record import schema
+from phasewright._record.job import opened_in, saved_in
 from phasewright._record.record import PAIR, BankRecord, FixedPoint, Record, check_channels, check_names
 from phasewright._record.schema import check, damaged, fits
 from phasewright._spec import Coefficients, goal_of, spec_from_document, spec_to_document
@@ -17,8 +19,11 @@ FORMAT = 3
 _WARNING = "Warning: "
 
 
-def to_json(record: Record | BankRecord) -> str:
-    """Strict JSON, with a line for each top-level key. The channels of a bank are laid out likewise."""
+def to_json(record: Record | BankRecord, folder: Path | None = None) -> str:
+    """Strict JSON, with a line for each top-level key. The channels of a bank are laid out likewise.
+
+    The job is left out unless there is a `folder` for its paths to start from.
+    """
     document = {
         "format": FORMAT,
         **{name: getattr(record, name) for name in ("fs", "status", "met", "error", "lower_bound", "delay")},
@@ -28,6 +33,8 @@ def to_json(record: Record | BankRecord) -> str:
         "spec": record.spec and spec_to_document(record.spec),
         "display": record.display,
     }
+    if record.job and folder is not None:
+        document["job"] = saved_in(record.job, folder)
     if isinstance(record, Record):
         word = record.fixed_point and asdict(record.fixed_point)
         document |= {"latency": record.latency, "fixed_point": word, "b": None, "a": None}
@@ -45,9 +52,11 @@ def from_json(text: str) -> Record:
     return _design_from(_parse(text))
 
 
-def any_from_json(text: str) -> Record | BankRecord:
+def any_from_json(text: str, folder: Path) -> Record | BankRecord:
     document = _parse(text)
-    return _bank_from(document) if _is_bank(document) else _design_from(document)
+    record = _bank_from(document) if _is_bank(document) else _design_from(document)
+    job = document.get("job")
+    return replace(record, job=opened_in(job, folder)) if isinstance(job, dict) else record
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -73,7 +82,7 @@ def _is_bank(document: dict[str, Any]) -> bool:
 def _check_document(document: dict[str, Any], layout: type) -> None:
     document["display"] = document.get("display") or {}
     check(document, layout)
-    for key in ("filter", "details", "display", "objective"):
+    for key in ("filter", "details", "display", "objective", "job"):
         schema.check_depth(key, document.get(key))
 
 
