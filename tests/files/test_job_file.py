@@ -18,6 +18,8 @@ FLAGS = "--band 100:10000 --fs 48000 --numtaps 128"
 HEAD = 'fs = 48000\n[filter]\ntype = "{}"\nband = [100, 10000]\nnumtaps = 128\n'
 ROW = '[[measurement]]\nfile = "data/pair.txt"\nchannel = "left"\n'
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no phase")
+
 
 @pytest.fixture(autouse=True)
 def project(tmp_path, monkeypatch):

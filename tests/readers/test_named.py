@@ -73,7 +73,8 @@ def test_a_product_multiplies():
 
 def test_one_command_undoes_a_crossover(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert main("equalize lr4-sum:300*lr2-sum:3k --band 20:20000 --fs 48000 --numtaps 2048 -o eq.json".split()) == 0
+    command = "equalize lr4-sum:300*lr2-sum:3k --band 20:20000 --fs 48000 --numtaps 2048 -o eq.json"
+    assert main(command.split()) == 0
     design, f = pw.load("eq.json"), np.geomspace(20, 20000, 300)
     low, high = 1j * f / 300, 1j * f / 3000
     loudspeaker = (low**2 - 2**0.5 * low + 1) / (low**2 + 2**0.5 * low + 1) * (1 - high) / (1 + high)

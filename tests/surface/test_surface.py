@@ -44,7 +44,7 @@ def test_all_that_was_released_stays_and_no_call_needs_more():
         name, *parts = line.split(" | ")
         assert set(parts) <= set(TODAY[name]), name
         if name.endswith("()"):
-            assert all("=" in added for added in set(TODAY[name]) - set(parts)), name
+            assert all("=" in added or added.startswith("**") for added in set(TODAY[name]) - set(parts)), name
 
 
 def test_each_public_name_is_in_the_manual():

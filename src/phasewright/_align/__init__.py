@@ -12,11 +12,12 @@ from phasewright._align.matching import matched_in_taps
 from phasewright._align.request import AlignRequest
 from phasewright._align.result import bank_record
 from phasewright._align.timing import on_one_clock
-from phasewright._bank import Bank, bank_of
+from phasewright._bank import Bank, bank_of, keeping_job
 from phasewright._base.threads import one_blas_pool
 from phasewright._record import check_names
 
 
+@keeping_job
 def align(
     channels: Mapping[str, Any],
     band: Any,
