@@ -87,10 +87,10 @@ def test_paths_start_from_the_job_file(monkeypatch):
 
 
 def test_tables_keep_the_channels_names(monkeypatch):
-    monkeypatch.setitem(spec_file.KINDS, "align", lambda channels, **options: options)
-    monkeypatch.setattr(
-        spec_file, "keys_of", lambda kind: [(key,) for key in ("fs", "band", "numtaps", "delays", "together")]
-    )
+    def align(channels, band, fs, numtaps, delays, together):
+        return {"delays": delays, "together": together}
+
+    monkeypatch.setattr(spec_file, "owners_of", lambda kind: [align])
     tables = 'delays = { Left.Low = 1, Sub = 2 }\ntogether = { Left = ["a.frd"], "Sub+Left.Low" = "b.frd" }\n'
     Path("data/job.toml").write_text(HEAD.format("align") + tables + f'{ROW}name = "Left.Low"\n{ROW}name = "Sub"\n')
     options = pw.run("data/job.toml")

@@ -103,6 +103,10 @@ def drag(page, name, dx, dy):
 
 def check_download(page):
     """The page's own command and its Python each give the bytes that it downloads."""
+    if page.is_visible("#download-spec"):
+        with page.expect_download() as download:
+            page.click("#download-spec")
+        download.value.save_as(download.value.suggested_filename)
     with page.expect_download() as download:
         page.click("#download")
     content, output = Path(download.value.path()).read_bytes(), Path(download.value.suggested_filename)
@@ -208,9 +212,6 @@ def test_downloads_equal_the_commands_output(page, tmp_path, monkeypatch):
     page.click("[data-view=export]")
     page.select_option("#format", "cmsis")
     assert "fixed point 16 bits" in enter(page, "bits", "16")
-    with page.expect_download() as download:
-        page.click("#download-spec")
-    download.value.save_as(download.value.suggested_filename)
     check_download(page)
 
     enter(page, "bits", "")

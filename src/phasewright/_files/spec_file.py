@@ -12,11 +12,9 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
-from phasewright._align import align
 from phasewright._bank import Result
 from phasewright._base.errors import FileError, SpecError, check_keys, located, shown, suggestion
 from phasewright._base.files import MEGABYTE, PathLike, as_path, decode, names_several, read_bytes
-from phasewright._equalizer import equalize
 from phasewright._methods.allpass import allpass
 from phasewright._methods.farrow import farrow
 from phasewright._methods.fir import fir
@@ -28,19 +26,18 @@ from phasewright._record.job import Document, is_whole, measurement_rows, paths_
 from phasewright._spec import MAX_PLANTS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
 
 # The function that each `type` names.
-KINDS: dict[str, Callable[..., Result]] = {
+_DESIGNERS: dict[str, Callable[..., Result]] = {
     "fir": fir,
     "iir": iir,
     "farrow": farrow,
     "allpass": allpass,
     "allpass-pair": allpass_pair,
     "maxflat": maxflat,
-    "equalize": equalize,
-    "align": align,
 }
-MEASURED = ("equalize", "align")
+MEASURED = ("equalize", "align")  # These are imported when they are needed, as every command loads this file.
+KINDS = (*_DESIGNERS, *MEASURED)
 SIZES = ("numtaps", "order", "biquads", "frequencies")  # Each replaces the others.
-_KEYS = {kind: inspect.signature(designer).parameters for kind, designer in KINDS.items() if kind not in MEASURED}
+_KEYS = {kind: inspect.signature(designer).parameters for kind, designer in _DESIGNERS.items()}
 _FILTER_KEYS = {"type"}.union(*_KEYS.values())
 _COEFFICIENT_KEYS = ["sos", "b", "a", "b_imag", "a_imag"]
 # Where each key belongs, and where else it may stand.
@@ -132,10 +129,13 @@ def takes_spec(kind: str) -> bool:
 
 
 def owners_of(kind: str) -> list[Callable[..., Any]]:
-    """Return the functions and classes whose arguments are the keys of a kind."""
-    if takes_spec(kind):
-        return [KINDS[kind], Spec]
-    return [align, equalize] if kind == "align" else [KINDS[kind]]
+    """Return the functions and classes whose arguments are the keys of a kind. The first designs it."""
+    if kind not in MEASURED:
+        return [_DESIGNERS[kind], Spec] if takes_spec(kind) else [_DESIGNERS[kind]]
+    from phasewright._align import align
+    from phasewright._equalizer import equalize
+
+    return [align, equalize] if kind == "align" else [equalize]
 
 
 def keys_of(kind: str, document: Document | None = None) -> dict[tuple[str, ...], inspect.Parameter]:
@@ -186,7 +186,7 @@ def design_from(document: dict[str, Any], folder: Path) -> Result:
         kind = options.pop("type", "fir")
         if not isinstance(kind, str) or kind.lower() not in KINDS:
             raise SpecError(f"type = {shown(kind)} is not known. {suggestion(kind, KINDS)}")
-        designer = KINDS[kind.lower()]
+        designer = _DESIGNERS[kind.lower()]
         parameters = _KEYS[kind.lower()]
         strays = [] if "type" in request else [key for key in options if key in _FILTER_KEYS and key not in parameters]
         if strays:
@@ -233,7 +233,7 @@ def _run_job(document: Document, folder: Path) -> Result:
             )
         if isinstance(value, dict) and key not in READER_KEYS and "file" not in value:
             options[key] = _by_channel(value, list(channels))
-    return KINDS[kind](channels if kind == "align" else channels[""], **top, **options)
+    return owners_of(kind)[0](channels if kind == "align" else channels[""], **top, **options)
 
 
 def _check_job_keys(table: Document, own: list[str], of_filter: list[str]) -> None:
@@ -340,7 +340,10 @@ def _plant(table: dict[str, Any], folder: Path) -> object:
 def _check_places(document: dict[str, Any]) -> None:
     """In TOML a key belongs to the table above it, which catches people who add `fs` at the end."""
     if "measurement" in document and "type" not in document:
-        raise SpecError('a [[measurement]] is only for designing with type = "equalize" or "align", under [filter].')
+        raise SpecError(
+            f"type = {shown(options_of(document).get('type', 'fir'))} cannot be used with a [[measurement]] here. "
+            'To design from measurements, write type = "equalize" or "align" under [filter].'
+        )
     lists: dict[str, list[Any]] = {key: value for key, value in document.items() if isinstance(value, list)}
     bands, masks, plants = (lists.get(key, []) for key in ("band", "mask", "plants"))
     tables = [
