@@ -339,11 +339,11 @@ def _plant(table: dict[str, Any], folder: Path) -> object:
 
 def _check_places(document: dict[str, Any]) -> None:
     """In TOML a key belongs to the table above it, which catches people who add `fs` at the end."""
+    if kind_of(document) in MEASURED:
+        raise SpecError("a job file has no bands to measure a filter against. Give a spec file with a [[band]].")
     if "measurement" in document and "type" not in document:
-        raise SpecError(
-            f"type = {shown(options_of(document).get('type', 'fir'))} cannot be used with a [[measurement]] here. "
-            'To design from measurements, write type = "equalize" or "align" under [filter].'
-        )
+        kind = shown(options_of(document).get("type", "fir"))
+        raise SpecError(f'type = {kind} takes no [[measurement]]. Write type = "equalize" or "align" under [filter].')
     lists: dict[str, list[Any]] = {key: value for key, value in document.items() if isinstance(value, list)}
     bands, masks, plants = (lists.get(key, []) for key in ("band", "mask", "plants"))
     tables = [
