@@ -101,6 +101,15 @@ def test_a_stricter_limit_gives_up_more_of_the_bass(sofa):
     assert excess_left(strict, sofa) < 15
 
 
+@pytest.mark.filterwarnings("ignore::phasewright.DesignWarning")
+def test_rounding_is_judged_by_a_stated_limit(sofa, tmp_path):
+    pw.equalize(sofa.files, **JOB, correct="both", max_pre_ringing="-60 dB").save(tmp_path / "room.json")
+    rounded = [pw.load(tmp_path / "room.json").quantize(bits) for bits in (16, 12, 11)]
+    kept = [pre_echo(one, sofa.seats[:3]) <= -60 for one in rounded]
+    assert [one.met for one in rounded] == kept
+    assert set(kept) == {True, False}
+
+
 def test_a_limit_under_the_noise_is_missed_aloud(sofa, tmp_path):
     noisy = sofa.seats[0] + 1e-3 * np.random.default_rng(0).normal(size=len(sofa.seats[0]))
     soundfile.write(path := tmp_path / "noisy.wav", noisy, FS, "FLOAT")

@@ -14,7 +14,7 @@ from phasewright._base.errors import SpecError, located, quietly, warn
 from phasewright._base.units import frequency_text, levels, sample_rate, time_text
 from phasewright._equalizer.inputs import Sources, own_rate
 from phasewright._equalizer.span import Bins, Span, check_band
-from phasewright._measurement import Interpolant, Response, flight_time
+from phasewright._measurement import Interpolant, Response, flight_time, octave_means
 from phasewright._readers import NO_TIMING_REFERENCE
 from phasewright._spec import is_complex_plant
 
@@ -54,10 +54,7 @@ class SoundSystem:
 
     def mean(self, values: Complexes, f: Reals, octaves: float) -> Complexes:
         """Return the mean of values on the bins about each of `f`."""
-        step, total = self.bins.f[1], np.append(0, np.cumsum(values))
-        borders = np.arange(len(total)) - 0.5
-        first, last = ((f * 2 ** (side * octaves / 2) / step).clip(max=borders[-1]) for side in (-1, 1))
-        return (np.interp(last, borders, total) - np.interp(first, borders, total)) / (last - first)
+        return octave_means(self.bins.f, values, f, octaves)
 
     def smoothed(self, response: Complexes, f: Reals, octaves: float = SIXTH) -> Reals:
         """Return the mean power about each of `f`, in decibels."""

@@ -12,9 +12,9 @@ from phasewright._align.layout import Layout, Way
 from phasewright._align.matching import Match
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.units import levels
+from phasewright._measurement import pre_ringing
 
 _CURVE_POINTS = 300
-_AHEAD = 0.005  # Seconds. What comes earlier than this before the sound is heard as an echo.
 _PEER_OCTAVES = 3  # Above these, peers add in phase only at one spot.
 _OVERLAP = 0.03  # The phase between two ways is shown while the weaker has this share of the other's gain.
 _STEP = (-0.002, 0.01)  # Seconds about the arrival,
@@ -117,10 +117,7 @@ class Survey:
         are_whole = all(channel.has_phase and channel.covered[0] == 0 for channel in self._channels)
         if not (are_whole and self._bins.span.is_audio):
             return None
-        sizes = np.abs(self._centred([total])[0])
-        sound = int(np.argmax(sizes > sizes.max() / 2))
-        ahead = sizes[: max(sound - round(_AHEAD * self._bins.span.fs), 0)].max(initial=0)
-        return float(levels(np.array([ahead / sizes.max() + 1e-10]))[0])
+        return pre_ringing(self._centred([total])[0], self._bins.span.fs)
 
     def _centred(self, responses: list[Complexes]) -> Reals:
         """Impulse responses, with the peak of their sum an eighth of the way in."""

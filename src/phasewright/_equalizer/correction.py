@@ -8,10 +8,9 @@ import numpy as np
 
 from phasewright._base.arrays import Complexes, Flags, Reals
 from phasewright._equalizer.roll_off import STOP_BAND, RollOff
-from phasewright._equalizer.seat import MASKED
 from phasewright._equalizer.shared import AddedPhase
 from phasewright._equalizer.span import NEPER, Bins, Span
-from phasewright._measurement import Interpolant, Response, flight_time, minimum_phase
+from phasewright._measurement import MASKED, Interpolant, Response, flight_time, minimum_phase
 
 HEADROOM = 0.05 / NEPER  # Kept below max_boost, for the fit's ripple.
 _KNEE = 0.25 / NEPER  # A corner at the limit would ring.

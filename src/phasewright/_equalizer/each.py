@@ -10,10 +10,10 @@ from phasewright._base.units import levels
 from phasewright._equalizer.attempt import Attempt
 from phasewright._equalizer.correction import Task
 from phasewright._equalizer.measurements import Measurements
-from phasewright._equalizer.seat import MASKED, Seat
+from phasewright._equalizer.seat import Seat
 from phasewright._equalizer.shared import excess_phase
 from phasewright._equalizer.span import NEPER
-from phasewright._measurement import Interpolant, Response, flight_time
+from phasewright._measurement import MASKED, Interpolant, Response, flight_time, octave_means
 
 _FEWEST_POINTS = 1024  # A sparser sweep is interpolated.
 _DRAWN_POINTS = 240  # Four to a sixth of an octave, over ten octaves.
@@ -86,10 +86,7 @@ class Results:
 
     def _heard(self, f: Reals, gain: Reals) -> Reals:
         """The mean power about each drawn frequency."""
-        power = 10 ** ((gain - gain.max()) / 10)
-        area = np.append(0, np.cumsum(np.diff(f) * (power[1:] + power[:-1]) / 2))
-        low, high = ((self._drawn * 2 ** (side * _HEARD / 2)).clip(f[0], f[-1]) for side in (-1, 1))
-        mean = (np.interp(high, f, area) - np.interp(low, f, area)) / (high - low)
+        mean = octave_means(f, 10 ** ((gain - gain.max()) / 10), self._drawn, _HEARD).real
         return 10 * np.log10(mean.clip(1e-20)) + gain.max()
 
     def _in_time(self, pair: tuple[Seat, Seat], is_room: bool) -> dict[str, Any]:

@@ -13,9 +13,9 @@ from phasewright._equalizer.choices import Choices, choose_outside
 from phasewright._equalizer.correction import Correction, Task
 from phasewright._equalizer.fit import Draft, Fitter
 from phasewright._equalizer.options import Options, latency_in_samples, most_latency
-from phasewright._equalizer.seat import MASKED
 from phasewright._equalizer.span import Span
 from phasewright._equalizer.statement import allowances, near_outside, objective_of, state
+from phasewright._measurement import MASKED
 from phasewright._methods.fir import minimax_outcome, minimax_trial
 from phasewright._methods.fir.candidate import Fir
 from phasewright._methods.outcome import Outcome

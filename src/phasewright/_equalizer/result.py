@@ -95,6 +95,8 @@ def as_equalizer(
     one_misses = errors is not None and bool(options.tolerances) and errors.max() > 1
     if one_misses or (rings and options.max_pre_ringing is not None):
         record = replace(record, met=False)
+    if limit is not None and options.max_pre_ringing is not None:
+        record = replace(record, spec=limit.added_to(attempt.spec, attempt.impulse, record.delay))
     objective = {"norm": "peak" if attempt.method == "minimax" else "squares"}
     objective |= attempt.objective() if attempt.objective else {"of": "spec"}
     record = replace(

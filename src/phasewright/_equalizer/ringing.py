@@ -1,5 +1,6 @@
 """Keeping pre-ringing within its limit. The bass takes longest to undo, so its phase is given up first."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -10,11 +11,14 @@ from phasewright._equalizer.attempt import Attempt
 from phasewright._equalizer.correction import Correction, Task
 from phasewright._equalizer.seat import Seat
 from phasewright._equalizer.shared import AddedPhase
+from phasewright._measurement import MASKED
+from phasewright._spec import MAX_TAPS, Mask, Spec
 
 SAFE = -60.0  # dB. By the usual measure of reverberation, a sound this far down has ended.
 _OWN_SHARE = 3.0  # dB. By default a filter may add as much as a measurement's own noise already holds.
 _MARGIN = 2.0  # dB. Taps that start abruptly ring about so much more than the ideal filter.
 _DETAIL = 4096  # Taps, for which the ideal filter is worked out.
+_LONGEST_LEAD_IN = 8192  # Samples of a measurement's noise that a saved design keeps.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,17 @@ class Limit:
         return all(
             seat.through(taps).pre_ringing + margin <= most for seat, most in zip(self.seats, self.most, strict=True)
         )
+
+    def added_to(self, spec: Spec, taps: Reals, delay: float) -> Spec:
+        """Return the spec with a hard mask for each seat, so that `quantize` and `analyze` hold the limit too."""
+        masks = []
+        for seat, most in zip(self.seats, self.most, strict=True):
+            heard = seat.through(taps)
+            first, end = max(seat.onset - _LONGEST_LEAD_IN, 0), heard.onset - round(MASKED * seat.fs)
+            if (pulse := seat.samples[first : max(end, 0)][:MAX_TAPS] / np.abs(heard.samples).max()).any():
+                edges = -math.inf, end - 1 - first - delay
+                masks.append(Mask(edges, input=pulse, tolerance=f"{most:g} dB", hard=True, use_plant=False))
+        return replace(spec, bands=[*spec.bands, *masks], delay=delay)
 
 
 def within(limit: Limit, task: Task, design: Callable[[Task], Attempt]) -> tuple[Attempt, Task]:

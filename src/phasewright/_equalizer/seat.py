@@ -9,12 +9,9 @@ import numpy as np
 from scipy import fft
 
 from phasewright._base.arrays import Reals
-from phasewright._base.units import decibels
 from phasewright._equalizer.span import Span
-from phasewright._measurement import Interpolant, Response, impulse_of
+from phasewright._measurement import Interpolant, Response, impulse_of, onset, pre_ringing
 
-MASKED = 5e-3  # Seconds. What comes less than this ahead of a sound is hidden by it.
-_SILENCE = 1e-10  # Stands for none, which has no decibels.
 _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 14, 1 << 18  # Of an impulse response that is made from a spectrum.
 _REACH = 64  # Samples each way, for work on the direct sound alone.
 _FINER = 16  # Steps to a sample.
@@ -59,9 +56,7 @@ class Seat:
 
     @cached_property
     def onset(self) -> int:
-        """The index of the direct sound: the first sample above half the peak, since an echo may be louder."""
-        sizes = np.abs(self.samples)
-        return int(np.argmax(sizes > sizes.max() / 2))
+        return onset(self.samples)
 
     @cached_property
     def direct(self) -> float:
@@ -72,9 +67,7 @@ class Seat:
 
     @property
     def pre_ringing(self) -> float:
-        """The largest sample that the direct sound does not mask, in decibels against the peak."""
-        sizes = np.abs(self.samples)
-        return decibels(sizes[: max(self.onset - round(MASKED * self.fs), 0)].max(initial=0) / sizes.max() + _SILENCE)
+        return pre_ringing(self.samples, self.fs)
 
     def through(self, taps: Reals, lead: float = 0) -> "Seat":
         """After a filter whose time 0 is at the tap `lead`."""

@@ -9,6 +9,7 @@ from phasewright._base.arrays import Reals
 from phasewright._equalizer.seat import Seat
 from phasewright._equalizer.span import Span
 from phasewright._equalizer.window import Window
+from phasewright._measurement import folded_cepstrum
 
 # The shortest in which a crossover's delay settles within `_PASSES`. At twice this, a floor's echo can get in.
 DIRECT = Window(1.2, in_cycles=True)
@@ -87,8 +88,7 @@ def _phase(signal: Reals, f: Reals, window: Window, span: Span, *, whole: bool) 
         left = fft.irfft(spectrum * np.exp(-minimum - 1j * undone), size)[: len(signal)]
         h = window.spectra(left[None], f, span.fs)[0]
         level = np.log(np.abs(h) + 1e-9 * np.abs(h).max())
-        cepstrum = fft.irfft(np.interp(even, f, level), size)[: size // 2]
-        more = 2 * fft.rfft(cepstrum, size) - cepstrum[0]
+        more = folded_cepstrum(np.interp(even, f, level))
         found = np.interp(f, even, undone) + np.unwrap(np.angle(h * np.exp(-1j * np.interp(f, even, more.imag))))
         minimum += more
         # Below the band there may be only noise, so the phase there is not undone, but led to that of a polarity.

@@ -7,7 +7,7 @@ from scipy import fft
 
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._equalizer.span import Span
-from phasewright._measurement import Interpolant, Response, flight_time
+from phasewright._measurement import Interpolant, Response, flight_time, interval_means
 
 _KINK = math.radians(20)  # Well over a measurement's noise, and under what a strong echo does.
 _POINTS_PER_WIDTH = 12  # So that straight lines between them follow the smoothed curve.
@@ -67,10 +67,7 @@ def _readable(f: Reals, flight: float, span: Span) -> Reals:
 def _running_mean(fine: Reals, values: Complexes, f: Reals, octaves: float) -> Complexes:
     """Cell means on the even grid of log `f`, then a Hann window, which narrows at the ends to stay centred."""
     u, step = np.linspace(np.log2(f[0]), np.log2(f[-1]), len(f), retstep=True)
-    known = np.log2(fine)
-    area = np.append(0, np.cumsum(np.diff(known) * (values[1:] + values[:-1]) / 2))
-    borders = np.append(u - step / 2, u[-1] + step / 2).clip(known[0], known[-1])
-    cells = np.diff(np.interp(borders, known, area)) / np.diff(borders)
+    cells = interval_means(np.log2(fine), values, u - step / 2, u + step / 2)
     reach = np.minimum(octaves / step, 1 + np.minimum(np.arange(len(f)), np.arange(len(f))[::-1]))
     total, weight = np.zeros(len(f), complex), np.zeros(len(f))
     for offset in range(-int(reach.max()), int(reach.max()) + 1):

@@ -10,7 +10,7 @@ from scipy import fft
 from phasewright._base.arrays import Complexes, Flags, Reals
 from phasewright._base.errors import SpecError
 from phasewright._base.units import frequency_text, is_rate
-from phasewright._measurement import Response
+from phasewright._measurement import Response, folded_cepstrum
 
 NEPER = 20 / math.log(10)  # In decibels. The equaliser holds its levels in nepers.
 _BINS_PER_TAP = 8  # A ripple's peak is then within 2% of a bin's value.
@@ -125,5 +125,7 @@ class Bins:
         return fft.irfft(response, self.size) if self.span.is_real else fft.ifft(fft.ifftshift(response))
 
     def minimum_phase(self, level: Reals) -> Reals:
-        """The phase of the minimum-phase filter whose gain is `level` nepers, by folding the cepstrum."""
-        return self.response(2 * self.impulse(level)[: self.size // 2] * (np.arange(self.size // 2) > 0)).imag
+        """Return the phase of the minimum-phase filter whose gain is `level` nepers."""
+        if self.span.is_real:
+            return folded_cepstrum(level).imag
+        return fft.fftshift(folded_cepstrum(fft.ifftshift(level), is_real=False).imag)

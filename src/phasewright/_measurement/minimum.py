@@ -1,4 +1,4 @@
-"""The minimum phase that belongs to a gain, by Bode's gain-phase integral."""
+"""The minimum phase that belongs to a gain: by the cepstrum on an even grid, and by Bode's integral on any other."""
 
 import numpy as np
 
@@ -13,6 +13,15 @@ def log_gain(h: Complexes, zero_depth: float) -> Reals:
     gain, index = np.abs(h), np.arange(h.size)
     known = gain > 0
     return np.interp(index, index[known], np.log(gain[known])) + np.log(zero_depth) * ~known
+
+
+def folded_cepstrum(level: Reals, is_real: bool = True) -> Complexes:
+    """Return log H of the minimum-phase filter whose gain is `level` nepers, on the bins of `rfft` or `fft`."""
+    from scipy import fft
+
+    forward, backward = (fft.rfft, fft.irfft) if is_real else (fft.fft, fft.ifft)
+    cepstrum = backward(level)
+    return 2 * forward(cepstrum[: len(cepstrum) // 2], len(cepstrum)) - cepstrum[0]
 
 
 def minimum_angle(f: Reals, h: Complexes) -> Reals:

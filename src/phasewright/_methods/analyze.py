@@ -68,7 +68,7 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
     request |= {"type": "farrow"} if given.branches is not None else {}
     design = design_of(Outcome(best, "exact", notes=(*doubts, *inversions)), spec, request)
     if isinstance(coefficients, Design) and design.met and not coefficients.met and coefficients.spec == spec:
-        # An equaliser's limit on pre-ringing, and its tolerances for each unit, need measurements that no spec holds.
+        # An equaliser's tolerances for each unit need measurements that its spec may not hold.
         finding = "The design misses a limit of its own job, which this spec does not hold."
         record = record_of(design)
         return Design(replace(record, met=False, notes=(*record.notes, Note("other", finding, is_warning=True))))

@@ -149,7 +149,8 @@ def _tables(record: Record) -> Iterator[Table]:
         yield Table(
             "Bands" + _subject(record), tuple(_band_rows(checks, gain_in_decibels=record.is_equalizer)), (header,)
         )
-        yield masks_table(score)
+        if not record.is_equalizer or record.fixed_point:  # Otherwise each measurement's row has its pre-ringing.
+            yield masks_table(score)
     if record.is_equalizer:
         yield from equalizer_tables(record)
         return
