@@ -47,7 +47,7 @@ TEXTS = {
     "taps-list.txt": ("h = [", "{4:.8e},"),
     "taps-named.txt": ("", "b{3} = {4:.8e},"),
     "taps.mem": ("", "{5:04X}"),
-    "taps.ftr": ("TX 3 GAIN 0 INT 1\nRX 3 GAIN 0 DEC 1", "{5},{5}"),
+    "taps.ftr": ("TX 3 GAIN 0 INT 1\nRX 3 GAIN -6 DEC 1", "{5},{5}"),
 }
 ENDS = {"citi.cti": "END\n", "taps-list.txt": "]\n"}
 
