@@ -110,10 +110,14 @@ def _attempts(exchange: PowerExchange, steps: Iterator[Step], length: int, plain
         cost = _cost(exchange, candidate)
         if cost < (exchange.bound * (1 + 0.8 * gap) or step.error * (1 + gap if length == plain.size else 2)):
             return
+        margin = exchange.margin
         if cost < step.error * (1 + gap / 2):  # Only the margin is left to gain.
-            exchange.set_margin(exchange.margin / 100)
+            margin /= 100
         elif cost == math.inf and candidate.error < 1.1 * step.error:
-            exchange.set_margin(2 * (exchange.margin + min(candidate.hard_use - 1, 8 * exchange.margin)))
+            margin = 2 * (margin + min(candidate.hard_use - 1, 8 * margin))
+        if len(plain.goal.plants) > 1:  # Of many, not every landmark is sampled.
+            exchange.look_at(np.concatenate([check.used.w for check in candidate.score.checks]))
+        exchange.set_margin(margin)
 
 
 def _cost(exchange: PowerExchange, candidate: Fir) -> float:

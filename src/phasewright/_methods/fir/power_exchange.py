@@ -104,13 +104,12 @@ class PowerExchange:
         self._edges = np.union1d(edges, [goal.lowest, np.pi])
         marks = [lot.shared_landmarks for lot in self._lots]
         marks += [w[:: 1 + len(w) // _MAX_LANDMARKS] for _, w, _ in (lot.own_landmarks for lot in self._lots)]
-        self._landmarks = np.union1d(self._edges, folded(np.concatenate([edges, *marks]), goal.real_taps))
         crowding = [
             low + (high - low) * np.sin(np.linspace(0, np.pi / 2, int(2 * numtaps * (high - low)) + 48)[1:-1]) ** 2
             for low, high in itertools.pairwise(self._edges)
         ]
-        self._grid = np.union1d(self._landmarks, np.concatenate(crowding))
-        self._on_grid = self._limits(self._grid)
+        self._landmarks, self._grid = self._edges, np.concatenate(crowding)
+        self.look_at(np.concatenate([edges, *marks]))
 
         _, _, gain, rise, hard = self._on_grid.columns
         typical = np.median(gain[gain > 0]) if gain.any() else math.sqrt(self._pinned.max(initial=0)) or 1.0
@@ -137,6 +136,12 @@ class PowerExchange:
         self._prove(lambda error: is_open(*limits.powers(error)))
         floor = _least(lambda error: is_open(*self._powers(limits, error)), rough)
         self.floor = floor * _OVER_FLOOR if floor > self.deepest else floor
+
+    def look_at(self, w: Reals) -> None:
+        """From now on, sample the envelopes at these frequencies too."""
+        self._landmarks = np.union1d(self._landmarks, folded(w, self.goal.real_taps))
+        self._grid = np.union1d(self._grid, self._landmarks)
+        self._on_grid = self._limits(self._grid)
 
     def room(self, w: Reals, error: float) -> Reals:
         """Return the distance between the least and the most gain."""
@@ -178,7 +183,9 @@ class PowerExchange:
             reached, closest = max(reached, (error, -inset)), min(worst, closest)
             is_last = is_closed or stalls >= _MAX_STALLS or number >= _MAX_STEPS
             if is_last and proves:
-                self._prove(reference.allows)
+                # At a jump in a curve two nodes all but meet, and rounding would hide their distance.
+                apart = np.minimum(reference.w + 1e-9 * (np.diff(reference.w, prepend=-9) < 1e-9), np.pi)
+                self._prove(self._reference(apart, reference.sides[0]).allows)
             yield Step(error, power, np.append(reference.nodes.w, self._edges), is_last)
 
             stalls = 0 if is_last else stalls
