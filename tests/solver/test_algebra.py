@@ -7,10 +7,9 @@ from scipy import linalg
 
 from phasewright._solver import Discs, HalfPlanes, Layout, Problem, SpectralFactor, reflections, toeplitz
 from phasewright._solver.cones import Cones, Scaling
-from phasewright._solver.conjugate import conjugate_gradients
 from phasewright._solver.dense import Cholesky, write_matrix
-from phasewright._solver.matrix_free import StructuredMatrix
 from phasewright._solver.operator import Operator
+from phasewright._solver.toeplitz import StructuredMatrix, conjugate_gradients
 
 NUMTAPS, DISCS, PLANES = 9, 40, 30
 CONES = Cones(DISCS, PLANES)

@@ -21,7 +21,7 @@ from scipy.linalg import blas, lapack
 from phasewright._base.arrays import Reals
 from phasewright._base.progress import check_cancelled
 from phasewright._solver.maps import Term
-from phasewright._solver.matrix_free import StructuredMatrix
+from phasewright._solver.toeplitz import StructuredMatrix
 
 _NODES = 18  # Each gains a factor of 3 + √8, at one block's distance.
 _MOST_SHIFT = 1e-6  # With more, the factor says too little of the matrix.

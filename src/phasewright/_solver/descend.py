@@ -1,22 +1,31 @@
-"""Follows the interior-point method's iterates, keeps the best, and knows when to stop."""
+"""Follows the interior-point method's iterates, keeps the best, and carries its multipliers to a like problem.
+
+Its taps alone are a worse start than a least-squares fit, since equal pressure on every row does not hold them in
+balance. So the multipliers are carried over too, block by block, as a density along each block's places.
+"""
 
 import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
-from phasewright._base.arrays import Complexes
+import numpy as np
+
+from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.progress import check_cancelled, report_progress
 from phasewright._solver.bound import Prover
 from phasewright._solver.interior_point import Point, centred_at, iterates
+from phasewright._solver.maps import Spectrum
 from phasewright._solver.normal import NormalEquations
-from phasewright._solver.objective import Objective
-from phasewright._solver.operator import Operator
+from phasewright._solver.operator import Objective, Operator
+from phasewright._solver.problem import Limits
 from phasewright._solver.start import resolution, round_off
-from phasewright._solver.warm import Pressure, pressure_of
 
 MAX_ITERATIONS = 100
 _RESUMED_ITERATIONS = 25  # A start that has not paid off by then was not near.
 _BALANCED = 0.05  # With more of a resumed start's imbalance left, the multipliers' gap says too little.
+Pressure: TypeAlias = dict[Hashable, tuple[Reals, Reals]]  # For each label: places, and the multipliers there.
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,3 +99,31 @@ def _reached(operator: Operator, objective: Objective, point: Point) -> Solution
     floor = round_off(operator, taps) if operator.has_soft else objective.round_off
     pressure = operator.cones.axes(point.dual) @ operator.margins
     return Solution(taps, level, None, floor, float(pressure) / max(abs(level), floor))
+
+
+def pressure_of(operator: Operator, dual: Reals) -> Pressure:
+    shares = np.split(operator.cones.axes(dual), np.cumsum([len(block) for block in operator.blocks]))
+    pairs = zip(operator.blocks, shares, strict=False)
+    return {block.label: (block.place, share) for block, share in pairs if block.label is not None and len(block)}
+
+
+def carried(pressure: Pressure, operator: Operator) -> Reals:
+    """For each row. It is 0 in a block that is new."""
+    return np.concatenate(
+        [
+            _spread(*pressure[block.label], block) if block.label in pressure and len(block) else np.zeros(len(block))
+            for block in operator.blocks
+        ]
+    )
+
+
+def _spread(places: Reals, multipliers: Reals, block: Limits) -> Reals:
+    if block.domain is not Spectrum or len(places) == 1:  # Samples have nothing between them.
+        return np.interp(block.place, places, multipliers) * np.isin(block.place, places)
+    below = np.interp(_borders(block.place), _borders(places), np.append(0, np.cumsum(multipliers)))
+    return np.diff(below)
+
+
+def _borders(places: Reals) -> Reals:
+    """Of the stretches that rising places stand for."""
+    return np.concatenate([places[:1] - 1e-9, (places[1:] + places[:-1]) / 2, places[-1:] + 1e-9])

@@ -12,8 +12,7 @@ import numpy as np
 from phasewright._base.arrays import EPSILON, Complexes, Reals
 from phasewright._solver.cones import Scaling
 from phasewright._solver.normal import NormalEquations
-from phasewright._solver.objective import Objective
-from phasewright._solver.operator import Operator
+from phasewright._solver.operator import Objective, Operator
 from phasewright._solver.start import round_off
 
 # Shorter than is usual: with thousands of cones, a step to the very edge of one costs several steps to undo.

@@ -14,12 +14,10 @@ import numpy as np
 from phasewright._base.arrays import EPSILON, Reals
 from phasewright._solver.cauchy import CauchyFactor
 from phasewright._solver.cones import Scaling
-from phasewright._solver.conjugate import conjugate_gradients
 from phasewright._solver.dense import Cholesky
 from phasewright._solver.maps import DenseTerm, Term
-from phasewright._solver.matrix_free import StructuredMatrix
-from phasewright._solver.objective import Objective
-from phasewright._solver.operator import Operator
+from phasewright._solver.operator import Objective, Operator
+from phasewright._solver.toeplitz import StructuredMatrix, conjugate_gradients
 
 _MAX_STEPS = 60
 _QUICK_DENSE = 640  # Unknowns. From about here on, a factor that is not written out is the quicker.

@@ -1,19 +1,93 @@
-"""The linear map from the unknowns to the rows' slacks, its adjoint and its weighted square.
+"""The linear map from the unknowns to the rows' slacks, with the equations that the unknowns keep and the objective.
 
 The unknowns are one real vector: the taps (real and imaginary parts in turn, if complex), then the level.
 The rows are all the discs, then all the half-planes.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from phasewright._base.arrays import EPSILON, Complexes, Flags, Reals
 from phasewright._solver.cones import Cones, Scaling
-from phasewright._solver.equalities import Equalities
-from phasewright._solver.maps import DenseTerm, Spectrum, Term
-from phasewright._solver.problem import Discs, HalfPlanes, Limits, Problem
-from phasewright._solver.stack import stacked
+from phasewright._solver.maps import DenseTerm, Layout, RowMap, Spectrum, Term
+from phasewright._solver.problem import Discs, HalfPlanes, Limits, Pins, Problem, Rows, Squares
+
+_RESOLVED = 1e-11  # Of the targets. Nearer to round-off, every step costs dozens of refinements.
+
+
+def stacked(layout: Layout, blocks: Sequence[Rows], factor: Complexes, ramp_factor: Complexes) -> RowMap:
+    """With the rows in the order of `blocks`, and these factors in place of theirs."""
+    place = np.concatenate([np.empty(0), *(block.place for block in blocks)])
+    # The spectrum comes first even if it has no rows: the other parts of the normal matrix are added to its own.
+    domains = [*dict.fromkeys([Spectrum, *(block.domain for block in blocks if len(block))])]
+    if len(domains) == 1:
+        return Spectrum(layout, place, factor, ramp_factor)
+    owners = np.concatenate([np.full(len(block), domains.index(block.domain)) for block in blocks if len(block)])
+    shares = [np.flatnonzero(owners == index) for index in range(len(domains))]
+    maps = [
+        domain(layout, place[own], factor[own], ramp_factor[own]) for domain, own in zip(domains, shares, strict=True)
+    ]
+    return _Stack(maps, shares)
+
+
+class _Stack:
+    def __init__(self, maps: list[RowMap], shares: list[np.ndarray]) -> None:
+        self._parts = list(zip(maps, shares, strict=True))
+        self._order = np.argsort(np.concatenate(shares))
+        self.gains: Reals = np.concatenate([part.gains for part in maps])[self._order]
+
+    def forward(self, taps: Complexes) -> Complexes:
+        return np.concatenate([part.forward(taps) for part, _ in self._parts])[self._order]
+
+    def adjoint(self, rows: Complexes) -> Complexes:
+        return np.sum([part.adjoint(rows[own]) for part, own in self._parts], axis=0)
+
+    def squared(self, plain: Reals, twisted: Complexes) -> list[Term | DenseTerm]:
+        return [term for part, own in self._parts for term in part.squared(plain[own], twisted[own])]
+
+    def matrix(self) -> Complexes:
+        return np.concatenate([part.matrix() for part, _ in self._parts])[self._order]
+
+
+class Equalities:
+    """The unknowns that keep the pins: `origin`, plus anything orthogonal to the columns of `normals`.
+
+    Where there is no pin, `basis` may confine them to the span of its rows instead.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.basis: sparse.csr_array | None = None
+        pins, numtaps = Pins.joined(problem.blocks), problem.layout.numtaps
+        if not len(pins):
+            size = problem.layout.unknowns + 1
+            self.normals, self.origin, self.is_consistent = np.empty((size, 0)), np.zeros(size), True
+            return
+        scale = np.where(pins.factor == 0, 1, np.abs(pins.factor))
+        rows = stacked(problem.layout, problem.of_kind(Pins), pins.factor / scale, 0 * pins.factor).matrix()
+        if not problem.layout.real_taps:
+            rows = np.stack([rows, 1j * rows], axis=2).reshape(len(pins), 2 * numtaps)
+        equations = np.pad(np.concatenate([rows.real, rows.imag]), ((0, 0), (0, 1)))  # The level is free.
+        wanted = np.concatenate([pins.target.real / scale, pins.target.imag / scale])
+
+        left, singular, right = np.linalg.svd(equations, full_matrices=False)
+        # With real taps the imaginary part at DC or Nyquist is no equation, only round-off.
+        independent = singular > 1e-15 * numtaps * singular.max(initial=1)
+        self.normals = right[independent].T
+        self.origin = self.normals @ (left[:, independent].T @ wanted / singular[independent])
+        miss = np.abs(equations @ self.origin - wanted).max(initial=0)
+        self.is_consistent = bool(miss <= 1e-9 * np.abs(wanted).max(initial=0))
+
+    def tangent(self, direction: Reals) -> Reals:
+        """The part of a direction that leaves the pins as they are."""
+        if self.basis is not None:
+            return (self.basis @ direction) @ self.basis
+        return direction - self.normals @ (self.normals.T @ direction) if self.normals.size else direction
+
+    def nearest(self, unknowns: Reals) -> Reals:
+        return self.origin + self.tangent(unknowns)
 
 
 class Operator:
@@ -118,3 +192,48 @@ class Operator:
         discs = self.cones.discs
         rows.real[:discs], rows.imag[:discs], rows[discs:] = tail[0], tail[1], ray
         return rows
+
+
+class Objective:
+    def __init__(self, operator: Operator, squares: Squares | None) -> None:
+        self.is_linear, layout = squares is None, operator.problem.layout
+        self._linear = operator.unknowns(np.zeros(layout.numtaps), float(operator.soft.any()))
+        self.ridge = np.zeros(operator.size)
+        if squares and squares.penalty is not None:
+            self.ridge[:-1] = np.repeat(squares.penalty**2, 1 if layout.real_taps else 2)
+        self.terms: list[Term | DenseTerm] = []
+        self._rows = None
+        self._last: tuple[Reals | None, Reals] = None, np.empty(0)
+        if squares and squares.blocks:
+            self._rows = Operator(
+                Problem(layout, [block.hardened() for block in squares.blocks])
+            )  # The level stays out.
+            self._constant = self._rows.constant(0.0)
+            self.terms = self._rows.terms(Scaling.plain(self._rows.cones, np.ones(self._rows.cones.count)))
+
+    def squares(self, unknowns: Reals) -> float:
+        residual = self._residual(unknowns)
+        return float(residual @ residual + self.ridge @ unknowns**2) / 2
+
+    @property
+    def round_off(self) -> float:
+        """A sum of squares so small that no more of it is worth removing."""
+        return _RESOLVED**2 * float(self._constant @ self._constant) / 2 + 1e-100 if self._rows else 1e-100
+
+    def gradient(self, unknowns: Reals) -> Reals:
+        of_rows = self._rows.adjoint(self._residual(unknowns)) if self._rows else 0.0
+        return self._linear + of_rows + self.ridge * unknowns
+
+    def _residual(self, unknowns: Reals) -> Reals:
+        """Each iterate is asked for twice."""
+        if self._rows and self._last[0] is not unknowns:
+            self._last = unknowns, self._rows.forward(unknowns) + self._constant
+        return self._last[1]
+
+    def curvature(self, direction: Reals) -> tuple[Reals, float]:
+        """The Hessian times `direction`, and that times `direction` again, as a sum of squares that cannot cancel."""
+        image, square = self.ridge * direction, float(self.ridge @ direction**2)
+        if self._rows is None:
+            return image, square
+        moved = self._rows.forward(direction)
+        return self._rows.adjoint(moved) + image, float(moved @ moved) + square

@@ -5,15 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 from phasewright._base.arrays import Complexes
-from phasewright._solver.descend import Aim, Solution, descend
+from phasewright._solver.descend import Aim, Solution, carried, descend
 from phasewright._solver.interior_point import resumed_at
 from phasewright._solver.operator import Operator
 from phasewright._solver.problem import Pins, Problem
 from phasewright._solver.squares import LeastSquares
-from phasewright._solver.start import drawn_inside, fitted_taps
+from phasewright._solver.start import Thinning, can_thin, drawn_inside, fitted_taps
 from phasewright._solver.symmetry import find_symmetry
-from phasewright._solver.thinning import Thinning, can_thin
-from phasewright._solver.warm import carried
 
 _NEAR = 0.3  # From farther off than this share of the level, a fresh start is as quick.
 _ROUGH_GAP = 0.03  # By then the peaks have settled in their places.

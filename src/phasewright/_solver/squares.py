@@ -8,8 +8,7 @@ import numpy as np
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._solver.cones import Scaling
 from phasewright._solver.normal import NormalEquations
-from phasewright._solver.objective import Objective
-from phasewright._solver.operator import Operator
+from phasewright._solver.operator import Objective, Operator
 from phasewright._solver.problem import Limits, Pins, Problem, Squares
 
 _MAX_PASSES = 5

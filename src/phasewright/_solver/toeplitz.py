@@ -1,15 +1,19 @@
-"""Positive definite Toeplitz matrices, given by their first column: quick stand-ins for the inverse, and a solver."""
+"""Toeplitz and Hankel matrices that are too long to write out: products by FFT, rough inverses, conjugate gradients."""
 
+import collections
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import fft, linalg
 
 from phasewright._base.arrays import Complexes, Reals
-from phasewright._solver.conjugate import conjugate_gradients
+from phasewright._base.progress import check_cancelled
+from phasewright._solver.maps import Term
 
+_MAX_STEPS = 1500
 Inverse = Callable[[Complexes], Complexes]
 
 _MAX_LEVINSON = 20_000  # Its time grows as the square of the length.
@@ -17,6 +21,36 @@ _RUNG = 30.0  # The ratio between the ridges at which the spectrum is inverted.
 _MAX_FACTORED = 512  # From here on, iterating is quicker.
 _SINGLE_RANGE = 1e9  # Of a spectrum whose inverse keeps two digits in single precision.
 _MEMORY = 4  # Steps that foretell the rest, since each gains a steady factor.
+
+
+def conjugate_gradients(
+    times: Callable[[Reals], Reals],
+    precondition: Callable[[Reals], Reals],
+    right_side: Reals,
+    accuracy: float,
+    known: float = 0.0,
+    memory: int = 10,
+) -> Reals:
+    """To `accuracy` in the energy norm. Where the solution only corrects a start, `known` is the energy of that."""
+    solution, residual = np.zeros(len(right_side)), right_side.copy()
+    direction = precondition(residual)
+    size = residual @ direction
+    # Each step removes a known part of the error's energy, so the last `memory` estimate what is left.
+    removed, recent = known, collections.deque[float](maxlen=memory)
+    for _ in range(_MAX_STEPS):
+        check_cancelled()
+        image = times(direction)
+        if not (size > 0 and (curvature := direction @ image) > 0):
+            break
+        solution += size / curvature * direction
+        residual -= size / curvature * image
+        recent.append(float(size * size / curvature))
+        if sum(recent) <= accuracy**2 * (removed := removed + recent[-1]):
+            break
+        preconditioned = precondition(residual)
+        size, previous = residual @ preconditioned, size
+        direction = preconditioned + size / previous * direction
+    return solution
 
 
 def transforms(values: Complexes) -> tuple[Any, Any]:
@@ -109,3 +143,44 @@ def _blended(column: Complexes, ridge: Reals, is_rough: bool = False) -> Inverse
         return (windows * backward(spectra, size, overwrite_x=True)[:, :length]).sum(axis=0).astype(column.dtype)
 
     return inverse
+
+
+class StructuredMatrix:
+    """The terms, bordered by the level's column, with `ridge` on the diagonal."""
+
+    def __init__(self, terms: Sequence[Term], border: Reals, ridge: Reals) -> None:
+        self._numtaps = numtaps = (len(terms[0].toeplitz) + 1) // 2
+        self._border, self._ridge, self._type = border, ridge, terms[0].toeplitz.dtype
+        self._transform, self._inverse = transforms(terms[0].toeplitz)
+        self._ramp = np.arange(float(numtaps))
+        self._size = fft.next_fast_len(2 * numtaps - 1, real=True)
+        self._terms = [
+            (term, self._spectrum(term.toeplitz, self._size), self._transform(term.hankel, self._size))
+            for term in terms
+        ]
+
+    def times(self, vector: Reals) -> Reals:
+        taps, product = vector[:-1].view(self._type), self._ridge * vector + vector[-1] * self._border
+        for term, toeplitz, hankel in self._terms:
+            spectrum = self._transform(taps * self._ramp if term.right else taps, self._size)
+            part = self._inverse(toeplitz * spectrum + hankel * spectrum.conj(), self._size)[: self._numtaps]
+            product[:-1] += np.asarray(part * self._ramp if term.left else part).view(float)
+        product[-1] = self._border @ vector
+        return product
+
+    def __call__(self, vector: Reals) -> Reals:
+        """Roughly the inverse."""
+        taps = self._toeplitz_inverse(vector[:-1].view(self._type))
+        return np.append(taps.view(float), vector[-1] / self._border[-1])
+
+    @cached_property
+    def _toeplitz_inverse(self) -> Inverse:
+        numtaps, ridge = self._numtaps, self._ridge[:-1]
+        toeplitz = sum(term.toeplitz * (numtaps / 2) ** (term.left + term.right) for term, *_ in self._terms)
+        return toeplitz_inverse(np.array(toeplitz)[numtaps - 1 :], ridge[:: len(ridge) // numtaps])
+
+    def _spectrum(self, at_lags: Complexes, size: int) -> Complexes:
+        column: Any = np.zeros(size, self._type)
+        column[: self._numtaps] = at_lags[self._numtaps - 1 :]
+        column[size - self._numtaps + 1 :] += at_lags[: self._numtaps - 1]
+        return self._transform(column)

@@ -7,11 +7,10 @@ import numpy as np
 
 from phasewright._analysis import fraction_nodes, lot_quadrature, squares_details
 from phasewright._methods.farrow.mesh import FarrowMesh, delayed_discs, every_pair
-from phasewright._methods.fir.candidate import Fir
+from phasewright._methods.fir.candidate import Fir, symmetrised
 from phasewright._methods.fir.exchange import exchange
 from phasewright._methods.fir.least_squares import merged
 from phasewright._methods.fir.minimax import proved
-from phasewright._methods.fir.symmetry import symmetrised
 from phasewright._methods.outcome import Outcome
 from phasewright._solver import Problem, Squares
 from phasewright._spec import Goal

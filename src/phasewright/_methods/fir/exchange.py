@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeVar
 
 from phasewright._base.arrays import Complexes
-from phasewright._methods.fir.candidate import Fir
-from phasewright._methods.fir.infeasible import refusal
+from phasewright._methods.fir.candidate import Fir, refusal
 from phasewright._methods.fir.mesh import Mesh
 from phasewright._methods.fir.rows import cap_discs, convex_problem
 from phasewright._methods.outcome import NoFilter

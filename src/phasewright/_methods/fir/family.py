@@ -16,7 +16,7 @@ from phasewright._methods.fir.candidate import Fir
 from phasewright._methods.fir.delay_scan import delay_offsets, misfit_by_delay, plainest_delay, scanned_delays
 from phasewright._methods.fir.minimum_phase import is_gain_only
 from phasewright._methods.fir.rows import is_convex
-from phasewright._methods.fir.sketches import sketches
+from phasewright._methods.fir.true_errors import sketches
 from phasewright._methods.outcome import NoFilter, Outcome
 from phasewright._methods.trial import Estimate
 from phasewright._search import Guide, Ladder, doubling

@@ -9,12 +9,10 @@ import numpy as np
 
 from phasewright._analysis import lot_quadrature, scored_kinds, squares_details
 from phasewright._base.arrays import Reals
-from phasewright._methods.fir.candidate import Fir
+from phasewright._methods.fir.candidate import Fir, symmetrised
 from phasewright._methods.fir.exchange import exchange
-from phasewright._methods.fir.mask_rows import limit_rows
 from phasewright._methods.fir.mesh import Mesh
-from phasewright._methods.fir.rows import convex_problem, error_discs, is_disc
-from phasewright._methods.fir.symmetry import symmetrised
+from phasewright._methods.fir.rows import convex_problem, error_discs, is_disc, limit_rows
 from phasewright._methods.outcome import Outcome
 from phasewright._solver import Discs, HalfPlanes, Limits, Problem, Squares
 from phasewright._spec import Asked, Goal, TimeTarget

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasewright._methods.fir.candidate import Fir
+from phasewright._methods.fir.candidate import Fir, symmetrised
 from phasewright._methods.fir.exchange import AnyMesh, exchange
 from phasewright._methods.fir.least_squares import least_squares
 from phasewright._methods.fir.mesh import Mesh
 from phasewright._methods.fir.rows import convex_problem
-from phasewright._methods.fir.symmetry import symmetrised
 from phasewright._methods.outcome import NoFilter, Outcome
 from phasewright._record import Certificate, Ending, promised_gap
 from phasewright._solver import Problem

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phasewright._base.arrays import Complexes
-from phasewright._methods.fir.candidate import Fir
-from phasewright._methods.fir.infeasible import refusal
+from phasewright._methods.fir.candidate import Fir, refusal
 from phasewright._methods.fir.minimax import certified
 from phasewright._methods.fir.power_exchange import MARGIN, PowerExchange, Step, pins_of
 from phasewright._methods.outcome import Outcome

@@ -12,12 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phasewright._base.arrays import Complexes, Reals
-from phasewright._methods.fir.candidate import Fir
-from phasewright._methods.fir.infeasible import refusal
-from phasewright._methods.fir.linear import Tangent
+from phasewright._methods.fir.candidate import Fir, refusal
 from phasewright._methods.fir.mesh import Mesh
-from phasewright._methods.fir.offsets import Offsets
-from phasewright._methods.fir.rows import convex_problem, curved_kinds, is_convex, strictness
+from phasewright._methods.fir.rows import Tangent, convex_problem, curved_kinds, is_convex, strictness
+from phasewright._methods.fir.true_errors import Offsets
 from phasewright._methods.outcome import NoFilter
 from phasewright._methods.trial import Estimate
 from phasewright._record import Certificate

@@ -14,12 +14,11 @@ from phasewright._analysis import scored_kinds
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.notes import Note
 from phasewright._base.units import frequency_text
-from phasewright._methods.fir.candidate import Fir
+from phasewright._methods.fir.candidate import Fir, symmetrised
 from phasewright._methods.fir.exchange import exchange
 from phasewright._methods.fir.mesh import Mesh
 from phasewright._methods.fir.rows import band_discs, beside_the_bands, curved_kinds
 from phasewright._methods.fir.sequential import tangents_to
-from phasewright._methods.fir.symmetry import symmetrised
 from phasewright._methods.outcome import NoFilter, Outcome
 from phasewright._record import promised_gap
 from phasewright._solver import Discs, HalfPlanes, Limits, Problem

@@ -7,9 +7,8 @@ import numpy as np
 from phasewright._analysis import scored_kinds
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError
-from phasewright._methods.fir.candidate import Fir
-from phasewright._methods.fir.linear import Linear
-from phasewright._methods.fir.symmetry import symmetrised
+from phasewright._methods.fir.candidate import Fir, symmetrised
+from phasewright._methods.fir.rows import Linear
 from phasewright._methods.outcome import Outcome
 from phasewright._record import Ending
 from phasewright._solver import HalfPlanes, Layout, Problem, Solution, solve

@@ -7,7 +7,6 @@ from dataclasses import replace
 from phasewright._analysis import scored_kinds
 from phasewright._base.arrays import Reals
 from phasewright._methods.fir.candidate import Fir
-from phasewright._methods.fir.linear import Tangent
 from phasewright._methods.fir.papers.common import (
     check_plain,
     disc_radii,
@@ -16,6 +15,7 @@ from phasewright._methods.fir.papers.common import (
     polygon,
     solve_program,
 )
+from phasewright._methods.fir.rows import Tangent
 from phasewright._methods.outcome import Outcome
 from phasewright._solver import HalfPlanes
 from phasewright._spec import Goal, Target

@@ -9,7 +9,7 @@ import numpy as np
 from phasewright._base.arrays import Complexes, Reals
 from phasewright._base.errors import SpecError
 from phasewright._base.notes import Note
-from phasewright._methods.fir.candidate import Fir
+from phasewright._methods.fir.candidate import Fir, symmetrised
 from phasewright._methods.fir.papers.common import (
     cannot_express,
     check_plain,
@@ -19,7 +19,6 @@ from phasewright._methods.fir.papers.common import (
 )
 from phasewright._methods.fir.papers.remez import remez
 from phasewright._methods.fir.rows import curved_kinds
-from phasewright._methods.fir.symmetry import symmetrised
 from phasewright._methods.outcome import Outcome
 from phasewright._record import Ending
 from phasewright._spec import Goal, Target
