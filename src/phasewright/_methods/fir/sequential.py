@@ -15,7 +15,6 @@ from phasewright._base.arrays import Complexes, Reals
 from phasewright._methods.fir.candidate import Fir, refusal
 from phasewright._methods.fir.mesh import Mesh
 from phasewright._methods.fir.rows import Tangent, convex_problem, curved_kinds, is_convex, strictness
-from phasewright._methods.fir.true_errors import Offsets
 from phasewright._methods.outcome import NoFilter
 from phasewright._methods.trial import Estimate
 from phasewright._record import Certificate
@@ -24,6 +23,7 @@ from phasewright._spec import Goal, Target
 from phasewright._transfer import Cascade
 
 TangentAt = Callable[[Target, Reals], Tangent]
+Offsets = dict[Target, float]
 
 MAX_STEPS = 40
 _DENSITY = 12

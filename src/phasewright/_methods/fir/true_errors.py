@@ -16,7 +16,7 @@ from phasewright._methods.fir.mesh import ROUGH_DENSITY, Mesh
 from phasewright._methods.fir.minimax import certified
 from phasewright._methods.fir.minimum_phase import limits_only_the_gain, within_hard_limits
 from phasewright._methods.fir.rows import Surrogate, convex_problem, curved_kinds
-from phasewright._methods.fir.sequential import MAX_STEPS, PEAK_ERROR, Criterion, Descent
+from phasewright._methods.fir.sequential import MAX_STEPS, PEAK_ERROR, Criterion, Descent, Offsets
 from phasewright._methods.outcome import NoFilter, Outcome
 from phasewright._methods.trial import Estimate
 from phasewright._record import Certificate
@@ -25,7 +25,6 @@ from phasewright._solver import Discs, HalfPlanes, Infeasible, Problem, Rows, So
 from phasewright._spec import Goal, Target
 
 AUDITION = 3  # Steps from every start, before the most promising goes on alone.
-Offsets = dict[Target, float]
 _ATTEMPTS = 4
 _FIRST_GAP = 0.05  # Most trials of a search are decided by more than this.
 

@@ -10,8 +10,8 @@ from phasewright._methods.fir.candidate import Fir
 from phasewright._methods.fir.least_squares import convex_squares, mask_squares, merged
 from phasewright._methods.fir.minimum_phase import is_gain_only, minimum_phase, with_zeros_inside
 from phasewright._methods.fir.rows import Tangent, curved_kinds, strictness
-from phasewright._methods.fir.sequential import Criterion, TangentAt
-from phasewright._methods.fir.true_errors import Offsets, descend, starting_offsets
+from phasewright._methods.fir.sequential import Criterion, Offsets, TangentAt
+from phasewright._methods.fir.true_errors import descend, starting_offsets
 from phasewright._methods.outcome import Outcome
 from phasewright._solver import HalfPlanes, Problem, Squares
 from phasewright._spec import Goal, Kind, Target
