@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 
 from phasewright._base.arrays import Complexes
 from phasewright._base.errors import SpecError, shown
-from phasewright._base.files import PathLike, as_path
-from phasewright._base.writing import write
+from phasewright._base.files import PathLike
 from phasewright._design import Design, record_of
 from phasewright._fixed_point import quantized
 from phasewright._fixed_point.bank import quantized_bank
-from phasewright._output import BankStream, Rendering, draw, filtered, notebook_html, rendered, rendered_bank, report
+from phasewright._output import BankStream, Rendering, draw, filtered, notebook_html, rendered, report, save
 from phasewright._record import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
 from phasewright._record.job import job_of, with_absolute_paths
 from phasewright._spec import Spec
@@ -134,7 +133,7 @@ class Bank(Mapping[str, Design]):
 
     def save(self, path: PathLike, format: str | None = None) -> None:
         """Write all channels as one file, whole or not at all. The extension picks the format unless `format` does."""
-        write(rendered_bank(self._record, as_path(path), format).files)
+        save(self._record, path, format)
 
     def __str__(self) -> str:
         return report(self._record)
@@ -196,9 +195,7 @@ def json_of(result: Result, folder: Path = Path()) -> str:
 
 
 def rendering_of(result: Result, path: Path, format: str | None) -> Rendering:
-    if isinstance(result, Bank):
-        return rendered_bank(result._record, path, format)
-    return rendered(record_of(result), path, format)
+    return rendered(result._record, path, format)
 
 
 def rounded(result: Result, bits: object, fraction_bits: object, limit: Callable[[int], int] | None) -> Result:

@@ -1,4 +1,4 @@
-"""Files in formats 1 and 2 must open for ever. Add to their folders, but never change or remake what is there.
+"""Files in every format must open for ever. Add to their folders, but never change or remake what is there.
 
 The measurements in these designs are simulated, and some of their curves were thinned to keep them small.
 """
@@ -14,7 +14,8 @@ from scipy import signal
 import phasewright as pw
 from phasewright import Band, Spec
 
-FIRST, SECOND = Path(__file__).with_name("format1"), Path(__file__).with_name("format2")
+HERE = Path(__file__).parent
+FIRST, SECOND, THIRD = (HERE / f"format{number}" for number in (1, 2, 3))
 
 
 def assert_holds_all_of(again, stored):
@@ -22,14 +23,14 @@ def assert_holds_all_of(again, stored):
     parts = stored.get("note_parts") or [[False]] * len(stored["notes"])
     notes = ["Warning: " * part[-1] + note for note, part in zip(stored["notes"], parts, strict=True)]
     assert (again["format"], again["notes"]) == (3, notes)
-    for key in stored.keys() - {"format", "notes", "note_parts", "channels"}:
+    for key in stored.keys() - {"format", "notes", "note_parts", "channels", "job"}:
         assert again[key] == stored[key], key
     for name, channel in stored.get("channels", {}).items():
         assert_holds_all_of(again["channels"][name], channel)
 
 
 @pytest.mark.parametrize(
-    "path", sorted([*FIRST.glob("*.json"), *SECOND.glob("*.json")]), ids=lambda path: f"{path.parent.name}-{path.stem}"
+    "path", sorted(HERE.glob("format*/*.json")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_a_saved_result_opens_whole_and_keeps_its_meaning(path, tmp_path):
     stored, result = json.loads(path.read_text()), pw.load(path)
@@ -90,3 +91,18 @@ def test_the_second_spec_file_opens_whole():
     )
     expected = pw.Spec([pw.Band((0, 1000)), mask], fs=8000, delay=4, plants=[[1, 0.1], stages])
     assert pw.run(SECOND / "spec.toml").spec == expected
+
+
+@pytest.mark.parametrize("name", ["job.toml", "job.json"])
+def test_the_first_job_runs_again(name):
+    stored, again = pw.load(THIRD / "job.json"), pw.run(THIRD / name)
+    assert [one["frequency"] for one in again.details["filters"]] == [250, 1000, 2500]
+    assert again.error == pytest.approx(stored.error, rel=0.1)
+
+
+def test_the_first_system_keeps_its_routing_and_its_delays():
+    system, impulse = pw.load(THIRD / "system.json"), signal.unit_impulse(40)
+    sub, left, right = system.apply([impulse, 2 * impulse])
+    assert sub == pytest.approx(3 * system["sub"].apply(impulse))
+    assert left == pytest.approx(np.pad(system["left"].apply(impulse), (11, 0))[:40])
+    assert right == pytest.approx(2 * np.pad(system["right"].apply(impulse), (11, 0))[:40])

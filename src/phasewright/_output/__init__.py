@@ -1,9 +1,9 @@
 """What becomes of a `Record`: a report, a picture, a file, a filtered signal."""
 
-from phasewright._output.banks import check_holds_channels, rendered_bank
 from phasewright._output.filtering import BankStream, Stream, filtered
 from phasewright._output.formats import (
     Rendering,
+    check_holds_channels,
     choose_format,
     extension_of,
     names_picture,

@@ -14,6 +14,7 @@ from phasewright._base.writing import write
 from phasewright._output import html
 from phasewright._output.exports import (
     apo,
+    bank,
     c_header,
     camilladsp,
     cmsis,
@@ -28,9 +29,9 @@ from phasewright._output.exports import (
     sox,
     wav,
 )
-from phasewright._output.exports.fidelity import still_meets
+from phasewright._output.exports.fidelity import ratio_still_meets, still_meets
 from phasewright._output.show import picture
-from phasewright._record import Record, parametric_of, to_json
+from phasewright._record import BankRecord, Record, parametric_of, to_json
 
 
 class Rendering(NamedTuple):
@@ -50,6 +51,7 @@ class Loss(NamedTuple):
 class _Format:
     render: Callable[[Record, Path], str | bytes]
     extensions: tuple[str, ...] = ()  # Those that name this format and no other.
+    render_bank: Callable[[BankRecord, Path], str | bytes] | None = None  # If it can hold several channels.
     borrowed_extension: str = ""  # What its files end in, if it has no extension of its own.
     takes_complex: bool = False
     takes_sections: bool = True
@@ -77,8 +79,12 @@ class _Format:
 _universal = functools.partial(_Format, takes_complex=True, takes_direct_form=True, takes_branches=True)
 
 
+def _of_any_result(render: Callable[[Record | BankRecord, Path], str | bytes], *extensions: str) -> _Format:
+    return _universal(render, extensions, render)
+
+
 def _picture(name: str) -> _Format:
-    return _universal(lambda record, path: picture(record, name), (name,))
+    return _of_any_result(lambda record, path: picture(record, name), name)
 
 
 _ROOM = "design with more room under the tolerances."
@@ -88,25 +94,25 @@ _MINIDSP = Loss(minidsp.held, "in float32", f"Widen the sharpest features, or {_
 _FTR = Loss(ftr.held, "rounded to Q15", f"Search the rounding, with --bits 16 or quantize(16, 15), or {_ROOM}")
 
 _COEFFICIENTS = {
-    "json": _universal(lambda record, path: to_json(record, path.parent), ("json",)),
-    "csv": _Format(csv.render, ("csv",), takes_complex=True, takes_branches=True),
-    "npy": _Format(npy.render, ("npy",), takes_complex=True, takes_branches=True),
-    "mat": _universal(mat.render, ("mat",)),
-    "wav": _Format(wav.render, ("wav",), loss=_WAV),
-    "c": _Format(c_header.render, ("h", "hpp", "c"), takes_complex=True, takes_branches=True),
-    "cmsis": _Format(cmsis.render, borrowed_extension="h", scale_limit=cmsis.native_fraction_bits, loss=_CMSIS),
+    "json": _of_any_result(lambda record, path: to_json(record, path.parent), "json"),
+    "csv": _Format(csv.render, ("csv",), bank.as_csv, takes_complex=True, takes_branches=True),
+    "npy": _Format(npy.render, ("npy",), bank.as_npy, takes_complex=True, takes_branches=True),
+    "mat": _universal(mat.render, ("mat",), bank.as_mat),
+    "wav": _Format(wav.render, ("wav",), bank.as_wav, loss=_WAV),
+    "c": _Format(c_header.render, ("h", "hpp", "c"), bank.as_c_header, takes_complex=True, takes_branches=True),
+    "cmsis": _Format(cmsis.render, (), bank.as_cmsis, "h", scale_limit=cmsis.native_fraction_bits, loss=_CMSIS),
     "coe": _Format(coe.render, ("coe",), takes_complex=True),
     "hex": _Format(hex.render, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
     "sox": _Format(sox.render, borrowed_extension="txt"),
-    "camilladsp": _Format(camilladsp.render, ("yml", "yaml")),
-    "apo": _Format(apo.render, borrowed_extension="txt", companions=apo.companions, loss=_WAV._replace(held=apo.held)),
+    "camilladsp": _Format(camilladsp.render, ("yml", "yaml"), bank.as_camilladsp),
+    "apo": _Format(apo.render, (), bank.as_apo, "txt", companions=apo.companions, loss=_WAV._replace(held=apo.held)),
     "rew": _Format(rew.render, borrowed_extension="txt", needs_settings=True),
     "minidsp": _Format(minidsp.render, ("bin",), loss=_MINIDSP),
     "ftr": _Format(ftr.render, ("ftr",), takes_sections=False, scale_limit=lambda bits: ftr.FRACTION_BITS, loss=_FTR),
 }
 _PICTURES = {
     **{name: _picture(name) for name in ("png", "svg", "pdf")},
-    "html": _universal(html.render, ("html", "htm")),
+    "html": _of_any_result(html.render, "html", "htm"),
 }
 _FORMATS = _COEFFICIENTS | _PICTURES
 FORMAT_NAMES = tuple(_FORMATS)
@@ -138,12 +144,13 @@ def extension_of(format: str, has_sections: bool) -> str:
     return _FORMATS[format].borrowed_extension or _FORMATS[format].extensions[0]
 
 
-def refusal_of(format: str, record: Record) -> str | None:
-    return _FORMATS[format].refuses(record)
-
-
-def loss_of(format: str) -> Loss | None:
-    return _FORMATS[format].loss
+def check_holds_channels(format: str) -> None:
+    if _FORMATS[format].render_bank is None:
+        others = ", ".join(name for name, other in _COEFFICIENTS.items() if other.render_bank)
+        raise FileError(
+            f"the format {format} holds one filter, not several channels. Use one of: {others}. "
+            "Or save as json and write each channel with `export --channel NAME`; in Python, bank[NAME].save()."
+        )
 
 
 def needs_fixed_point(format: str) -> bool:
@@ -155,11 +162,13 @@ def scale_limit(format: str) -> Callable[[int], int] | None:
     return _FORMATS[format].scale_limit
 
 
-def rendered(record: Record, path: Path, format: str | None) -> Rendering:
+def rendered(record: Record | BankRecord, path: Path, format: str | None) -> Rendering:
     """The content of `path`, and of any file that goes with it."""
     name = choose_format(path, format)
     chosen = _FORMATS[name]
     with located(path):
+        if isinstance(record, BankRecord):
+            return _rendered_bank(record, path, name)
         if what := chosen.refuses(record):
             others = ", ".join(other for other, format in _COEFFICIENTS.items() if not format.refuses(record))
             raise FileError(f"the format {name} cannot hold {what}. Use one of: {others}.")
@@ -172,5 +181,28 @@ def rendered(record: Record, path: Path, format: str | None) -> Rendering:
         return Rendering(files, still_meets(record, loss.held(record), f"{path}: {loss.form}", loss.remedy))
 
 
-def save(record: Record, path: PathLike, format: str | None) -> None:
+def _rendered_bank(record: BankRecord, path: Path, name: str) -> Rendering:
+    check_holds_channels(name)
+    chosen = _FORMATS[name]
+    assert chosen.render_bank is not None
+    for channel, own in record.channels.items():
+        if what := chosen.refuses(own):
+            raise FileError(f"the format {name} cannot hold {what}, which {channel} has. Use json.")
+    content, loss = chosen.render_bank(record, path), chosen.loss
+    files = {path: content.encode() if isinstance(content, str) else content}
+    if name == "apo" and bank.has_taps(record):  # Then every channel goes into its WAV file.
+        files, loss = files | bank.apo_companions(record, path), _WAV
+    if loss is None:
+        return Rendering(files, record.met)
+    if record.is_pair:
+        first, second = map(loss.held, record.channels.values())
+        return Rendering(files, ratio_still_meets(record, first, second, f"{path}: {loss.form}", loss.remedy))
+    verdicts = [
+        still_meets(own, loss.held(own), f"{path}: {channel}: {loss.form}", loss.remedy)
+        for channel, own in record.channels.items()
+    ]
+    return Rendering(files, record.met and all(verdicts))
+
+
+def save(record: Record | BankRecord, path: PathLike, format: str | None) -> None:
     write(rendered(record, as_path(path), format).files)

@@ -1,5 +1,6 @@
 """Several channels in one file, for the formats that can hold them."""
 
+import functools
 import io
 import re
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from phasewright._base.arrays import Reals
 from phasewright._base.errors import FileError
-from phasewright._output.exports import apo, camilladsp, mat, wav
+from phasewright._output.exports import apo, c_header, camilladsp, cmsis, mat, wav
 from phasewright._output.exports.headroom import preamp_of, suggested_cut
 from phasewright._output.exports.wording import identifier, lines_of, number, plain, values_of
 from phasewright._record import BankRecord, Record
@@ -74,21 +75,21 @@ def as_mat(bank: BankRecord, path: Path) -> bytes:
     return mat.encoded(structs | {"fs": bank.fs})
 
 
-def as_headers(render: Callable[[Record, Path], str]) -> Callable[[BankRecord, Path], str]:
+def _headers(render: Callable[[Record, Path], str], bank: BankRecord, path: Path) -> str:
     """Each channel's own header, one after another."""
+    headers = []
+    for one in _outputs(bank)[: len(bank.channels)]:
+        own = Path(f"{identifier(path)}_{one.name}")
+        headers.append(render(one.record, own))
+        if _has_routing(bank):
+            prefix, mask = identifier(own).upper(), sum(1 << source for source in one.sources)
+            headers[-1] += f"#define {prefix}_DELAY {one.delay}  // In samples.\n"
+            headers[-1] += f"#define {prefix}_INPUTS {mask:#x}  // A bit for each input that is added up.\n"
+    return "\n".join(headers)
 
-    def joined(bank: BankRecord, path: Path) -> str:
-        headers = []
-        for one in _outputs(bank)[: len(bank.channels)]:
-            own = Path(f"{identifier(path)}_{one.name}")
-            headers.append(render(one.record, own))
-            if _has_routing(bank):
-                prefix, mask = identifier(own).upper(), sum(1 << source for source in one.sources)
-                headers[-1] += f"#define {prefix}_DELAY {one.delay}  // In samples.\n"
-                headers[-1] += f"#define {prefix}_INPUTS {mask:#x}  // A bit for each input that is added up.\n"
-        return "\n".join(headers)
 
-    return joined
+as_c_header = functools.partial(_headers, c_header.render)
+as_cmsis = functools.partial(_headers, cmsis.render)
 
 
 def _has_routing(bank: BankRecord) -> bool:
@@ -177,8 +178,6 @@ def _fail_safe_convolution(outputs: list[_Output], path: Path) -> list[str]:
 
 
 def apo_companions(bank: BankRecord, path: Path) -> dict[Path, bytes]:
-    if not has_taps(bank):
-        return {}
     taps = _impulse_responses(outputs := _outputs(bank))
     if _guards_drivers(bank):
         taps += [np.zeros(1, taps[0].dtype) for _ in _mixes(outputs)]
