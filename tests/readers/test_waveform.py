@@ -220,11 +220,11 @@ def test_refusals(saved, text, kind, message):
 
 def test_the_samples_stay_with_the_response(saved):
     response = pw.read_response(saved(table()), kind="step")
-    samples, fs, start = impulse_of(pickle.loads(pickle.dumps(response / 2)))
+    samples, fs, start, _ = impulse_of(pickle.loads(pickle.dumps(response / 2)))
     assert (fs, start, samples.flags.writeable) == (1e9, 0, False)
     assert_allclose(np.cumsum(samples), STEP[: len(samples)] / 2, atol=1e-12)
     assert impulse_of(response * response) is impulse_of(response * 1j) is None
-    samples, fs, start = impulse_of(pw.read_response(saved(wav(np.roll(IMPULSE, -66)))))
+    samples, fs, start, _ = impulse_of(pw.read_response(saved(wav(np.roll(IMPULSE, -66)))))
     assert (fs, samples[-start]) == (48000, IMPULSE[66])
 
 

@@ -24,6 +24,7 @@ class Impulse(NamedTuple):
     samples: Reals
     fs: float
     start: int = 0  # The time of the first, to the nearest sample. Files may hold samples from before time 0.
+    is_step: bool = False  # Whether they are the differences of a measured step, whose noise is then that of their sum.
 
 
 # No slots: before Python 3.11.4 they would replace __getstate__ and __setstate__.

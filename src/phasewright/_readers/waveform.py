@@ -53,7 +53,7 @@ def from_waveform(samples: Reals, fs: float, kind: str | None, remarks: list[str
     cycles = np.arange(spectrum.size) / size
     if start:
         spectrum *= np.exp(-2j * np.pi * start * cycles)
-    return Reading(cycles * fs, spectrum, remarks, Impulse(impulse, fs, round(start) - early))
+    return Reading(cycles * fs, spectrum, remarks, Impulse(impulse, fs, round(start) - early, kind == "step"))
 
 
 def _differenced(step: Reals, remarks: list[str]) -> Reals:

@@ -242,7 +242,7 @@ def plant_to_document(plant: Coefficients | Response | Chain, in_time: bool = Fa
     h = np.asarray(plant.h)
     stored = {"f": plant.f.tolist(), "h": h.real.tolist(), "h_imag": h.imag.tolist(), "has_phase": plant.has_phase}
     if in_time and (impulse := impulse_of(plant)):
-        stored |= {"impulse": impulse.samples.tolist(), "impulse_start": impulse.start}
+        stored |= {"impulse": impulse.samples.tolist(), "impulse_start": impulse.start, "is_step": impulse.is_step}
     return stored if plant.fs is None else stored | {"fs": plant.fs}
 
 
@@ -260,7 +260,7 @@ def _stage_to_document(stage: Stage) -> dict[str, Any]:
 
 def _from_document(document: Mapping[str, Any]) -> Coefficients | Response:
     if "f" in document and "h" in document:
-        check_keys(document, ("f", "h", "h_imag", "has_phase", "fs", "impulse", "impulse_start"))
+        check_keys(document, ("f", "h", "h_imag", "has_phase", "fs", "impulse", "impulse_start", "is_step"))
         f, h = numbers("f", document["f"], _MAX_POINTS), with_imaginary("h", dict(document), _MAX_POINTS)
         has_phase = flag("has_phase", document.get("has_phase", np.iscomplexobj(h)))
         response = Response(f, h, has_phase=has_phase, fs=document.get("fs"))
@@ -268,7 +268,8 @@ def _from_document(document: Mapping[str, Any]) -> Coefficients | Response:
             return response
         samples = numbers("impulse", document["impulse"], _MAX_POINTS).real.ravel()
         start = whole_number("impulse_start", document.get("impulse_start", 0), -_MAX_POINTS, _MAX_POINTS)
-        return with_impulse(response, Impulse(samples, sample_rate(document.get("fs")), start))
+        is_step = flag("is_step", document.get("is_step", False))
+        return with_impulse(response, Impulse(samples, sample_rate(document.get("fs")), start, is_step))
     check_keys(document, _PLANT_KEYS)
     document = {key: value for key, value in document.items() if value is not None}
     if ("sos" in document) == ("b" in document) or ("sos" in document and len(document) > 1):

@@ -1,6 +1,6 @@
 """A measured step as the system's own: without its noise, and carried on until it has settled.
 
-From its steepest sample on, the step is fitted by c + Σ Re(a[k]·exp(s[k]·n)), with one more term for as long as that
+From its edge on, the step is fitted by c + Σ Re(a[k]·exp(s[k]·n)), with one more term for as long as that
 explains more than noise would. The s[k] are found by variable projection (Golub and Pereyra, 1973). Whatever the fit
 misses, such as an echo, is kept where it stands out of the noise, by a hard threshold on its Haar wavelet coefficients.
 """
@@ -13,14 +13,18 @@ import numpy as np
 from phasewright._base.arrays import Complexes, Indices, Reals
 
 _LEAST_SAMPLES = 128  # After the edge. Fewer say too little about the noise.
-_NOISE_SCALES = 4  # The noise is measured in sums of 1, 2, 4 and 8 samples, since a scope's is not white.
-_MOST_COLOUR = 5.0  # Its growth over those. More is the running sum of a measured impulse's noise, or is no noise.
-_NOISES = 1e-7, 0.1  # Of the final level. A fit need not be closer than the first; past the second it is not a step.
+_NOISE_WIDTHS = 1, 2, 4, 8  # The noise is measured in sums of so many samples, since a scope's is not white.
+_LEAST_NOISE, _MOST_NOISE = (
+    1e-7,
+    0.1,
+)  # Of the level. No fit need be closer than the first; past the second it is no step.
 _SIGNIFICANT = 6.0  # Standard deviations.
 _PENALTY = 9.0  # Variances by which each more unknown must lower the sum of squares.
 _MOST_TERMS = 8
 _SKIPS = 0, 4, 16, 64  # Samples of an edge that may be left out of the fit.
 _GROWTH = 1.02  # The fit sees the means of blocks, whose ends grow by this factor.
+_SLOWEST = 0.75  # Of the record: the longest time constant that is carried on past it.
+_TRUSTED = 3.0  # Variances: the most mean square that such a fit may leave.
 _SETTLED = 16  # Time constants.
 
 
@@ -32,37 +36,41 @@ class Step(NamedTuple):
 
 def smoothed(step: Reals, most_samples: int) -> Step | None:
     """Return the system's own step, or None if these samples are not a step with steady noise."""
-    edge, level = int(np.abs(np.diff(step, prepend=0)).argmax()), abs(step[-1])
+    level = abs(step[-1])
+    edge = int(np.argmax(np.abs(step) > level / 2))
     if len(step) - edge < _LEAST_SAMPLES or level < 0.1 * np.abs(step).max():
         return None
-    noises = _noises(step[(edge + len(step)) // 2 :])
-    noise = max(noises[-1], _NOISES[0] * level)
-    if noise > _NOISES[1] * level or noise > _MOST_COLOUR * max(noises[0], 10 * _NOISES[0] * level):
+    settled = step[(edge + len(step)) // 2 :]
+    noises = np.maximum.accumulate([_noise(settled, width) for width in _NOISE_WIDTHS])
+    if (noise := max(noises[-1], _LEAST_NOISE * level)) > _MOST_NOISE * level:
         return None
-    onset = int(np.argmax(np.abs(step) > _SIGNIFICANT * noise))
-    lead = max(2 * min(onset, edge) - edge, 0)  # As much again before the onset may hold the foot of the edge.
+    onset = min(int(np.argmax(np.abs(step) > _SIGNIFICANT * noise)), edge)
+    lead = max(2 * onset - edge, onset // 2)  # The samples just before the onset may hold the foot of the edge.
     step = step - (step[:lead].mean() if lead else 0.0)
 
     fits = []
-    for first in (edge + skip for skip in _SKIPS):
+    for first in sorted({onset, *(edge + skip for skip in _SKIPS)}):
         fits.append((first, fit := _fitted(step[first:] / noise)))
-        if fit.is_complete:
+        if fit.is_complete and first >= edge:
             break
     first, fit = min(fits, key=lambda pair: pair[1].cost + _PENALTY * pair[0])
-    slowest = 1 / np.abs(fit.rates.real).min(initial=np.inf)
-    count = len(step) - first
-    model = noise * fit.at(np.arange(max(count, min(round(_SETTLED * slowest), most_samples - first))))
+    count, slowest = len(step) - first, 1 / np.abs(fit.rates.real).min(initial=np.inf)
+    length = max(count, min(round(_SETTLED * min(slowest, _SLOWEST * count)), most_samples - first))
+    # Drift and hum look like tails as slow as the record. The step then stays at its last level.
+    is_trusted = slowest < _SLOWEST * count and np.mean(fit.misfit**2) < _TRUSTED
+    model = noise * fit.at(np.arange(length if is_trusted else count))
     rest = _significant(step[first:] - model[:count], noises)
-    rest = np.pad(rest, (0, len(model) - count), mode="edge")
-    samples = np.concatenate([np.zeros(lead), step[lead:first], model + rest])
+    after_edge = np.pad(model, (0, length - len(model)), mode="edge") + np.pad(rest, (0, length - count), mode="edge")
+    samples = np.concatenate([np.zeros(lead), step[lead:first], after_edge])
     return Step(samples, float(np.std(samples[: len(step)] - step)), noise / math.sqrt(min(lead, count) or 1))
 
 
-def _noises(settled: Reals) -> Reals:
-    """Measure the deviation of sums of 1, 2, 4... samples, per root of a sample. Differences take the tails out."""
+def _noise(settled: Reals, width: int) -> float:
+    """Measure the deviation of a sum of `width` samples, over the root of that. Differences take the tails out."""
     sums = np.cumsum(settled - settled.mean())
-    widths = 2 ** np.arange(_NOISE_SCALES)
-    return np.maximum.accumulate([np.std(np.diff(sums[::width], 4)) / math.sqrt(20 * width) for width in widths])
+    for _ in range(4):
+        sums = sums[width:] - sums[:-width]
+    return float(np.median(np.abs(sums))) / (0.6745 * math.sqrt(20 * width))  # So that white noise gives its own.
 
 
 def _significant(values: Reals, noises: Reals) -> Reals:

@@ -60,7 +60,7 @@ def impulse_response(plant: Plant, axis: Axis) -> Waveform:
 
 def _measured(impulse: Impulse) -> Waveform:
     raw = np.cumsum(impulse.samples)[:-1]  # The last sample of a step is only an estimate of its final level.
-    if not raw.size or (step := smoothed(raw, MAX_SAMPLES)) is None:
+    if not impulse.is_step or not raw.size or (step := smoothed(raw, MAX_SAMPLES)) is None:
         return Waveform(impulse.samples, impulse.start)
     findings, least = [], _WORTH_SAYING * abs(step.samples[-1])
     if step.noise > least:

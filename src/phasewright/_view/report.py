@@ -19,7 +19,7 @@ from phasewright._view.equalizer.parametric import biquad_count, filter_table
 from phasewright._view.equalizer.tables import equalizer_tables
 from phasewright._view.masks import masks_table
 from phasewright._view.plants import plants_table
-from phasewright._view.sections import section_table
+from phasewright._view.sections import section_table, tails_table
 
 _QUANTITIES = {"tolerance": "error", "gain_tolerance": "gain", "phase_tolerance": "phase", "delay_tolerance": "delay"}
 _ROUND_OFF = 1e-11  # A smaller ripple is that of the arithmetic, as in the phase of symmetric taps.
@@ -165,7 +165,9 @@ def _tables(record: Record) -> Iterator[Table]:
             rows,
             (("band", "gain", "phase", "group delay"),),
         )
-    yield Table("Details", tuple((key.replace("_", " "), _brief(value)) for key, value in record.details.items()))
+    yield tails_table(record)
+    details = {key: value for key, value in record.details.items() if key != "tails"}
+    yield Table("Details", tuple((key.replace("_", " "), _brief(value)) for key, value in details.items()))
 
 
 def _subject(record: Record) -> str:

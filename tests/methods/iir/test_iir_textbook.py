@@ -113,10 +113,13 @@ def test_a_tail_is_undone_past_the_end_of_the_record():
     assert flatness(iir(1, Spec(SETTLED, plant=plant, fs=1e9, delay=40)), [(0.05, 1500)]) < 1e-6
 
 
-def test_a_noisy_step_is_corrected_and_its_tails_are_reported():
+def test_a_noisy_step_is_corrected_and_its_tails_are_reported(tmp_path):
     design = iir(2, Spec(SETTLED, plant=measured_step(step_with_tails(TAILS, 4000, 200, 2e-3)), fs=1e9, delay=200))
     assert flatness(design, TAILS) < 1e-3
-    assert "without its noise of 0.002" in " ".join(str(design).split())
+    design.save(tmp_path / "fix.json")
+    report = " ".join(str(pw.load(tmp_path / "fix.json")).split())
+    assert "without its noise of 0.002" in report
+    assert f"{design.details['tails'][0]['amplitude']:+.5g}" in report
     found = design.details["tails"]
     assert np.array([(one["amplitude"], one["seconds"] * 1e9) for one in found]) == pytest.approx(np.array(TAILS), 0.1)
     # Each way of stating them gives a step that the filter makes flat.
@@ -126,6 +129,12 @@ def test_a_noisy_step_is_corrected_and_its_tails_are_reported():
         in_series = signal.lfilter([1 + amplitude, -pole - amplitude], [1, -pole], in_series)
     for step in (step_with_tails([(one["amplitude"], one["samples"]) for one in found], 2000), in_series):
         assert np.ptp(design.apply(step)) < 1e-9
+
+
+def test_a_drift_is_not_carried_on_past_the_record():
+    step = step_with_tails([(0, 1)], 3000, 200, 1e-3) * (1 + 1e-5 * np.arange(3200))
+    spec = Spec(Mask((10_000, np.inf), input="step", value=1), plant=measured_step(step), fs=1e9)
+    assert pw.analyze([1.0], spec).error == pytest.approx(0.032, abs=0.001)
 
 
 def test_an_echo_in_a_noisy_step_is_not_taken_for_noise():

@@ -66,7 +66,9 @@ class Race:
 
         if classical := classical_start(self.goal, self.problem, self.delay):
             # As it stands too, since a descent sees the peaks only at the table's rows.
-            results[None] = self.proved(Outcome(Iir(self.goal, classical, classical.delay), "local"), thorough=False)
+            is_exact = self.problem.on_all_rows(classical).is_at_round_off
+            given = Outcome(Iir(self.goal, classical, classical.delay), "round-off" if is_exact else "local")
+            results[None] = self.proved(given, thorough=False)
             if results[None].status == "optimal" or is_settled(descend(self.problem, classical, *_HEAT)):
                 return _best(*results.values())
         field = [self._guided(next(points))]
