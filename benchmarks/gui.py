@@ -13,7 +13,7 @@ import tomllib
 import psutil
 from playwright.sync_api import sync_playwright
 
-from phasewright._gui.kinds import designed
+from phasewright._app.gui.kinds import designed
 
 EDITS = 21
 # A task that is queued from a frame's callback runs after that frame is painted.

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import optimize, signal
 
 import phasewright as pw
-from phasewright._methods.iir.candidate import Iir
-from phasewright._methods.iir.race import Race
-from phasewright._methods.iir.starts import starts
-from phasewright._methods.poles.roots import safe_radius
+from phasewright._filters.iir.candidate import Iir
+from phasewright._filters.iir.multistart import MultiStart
+from phasewright._filters.iir.starts import starts
+from phasewright._filters.poles.roots import safe_radius
 from phasewright._spec import goal_of
 
 POINTS = 200  # To a band.
@@ -75,7 +75,7 @@ def main():
     for name, order, radius, (low, high), delay in CASES:
         spec = pw.Spec([pw.Band((0, low)), pw.Band((high, 1), gain=0)], delay=delay)
         seconds, design = cpu_seconds(pw.iir, order, spec, max_radius=radius)
-        race = Race(goal := goal_of(spec), order, order, safe_radius(radius), "peak", delay)
+        race = MultiStart(goal := goal_of(spec), order, order, safe_radius(radius), "peak", delay)
         start = Iir(goal, next(starts(goal, race.problem, delay)), delay).coefficients.sos
         peer_seconds, sos = cpu_seconds(by_slsqp, start, spec, race.radius, repeats=1)
         print(

@@ -8,7 +8,7 @@ from family import timed
 from scipy import optimize
 
 import phasewright as pw
-from phasewright._fixed_point.lattice import reduced
+from phasewright._output.fixed_point.lattice import reduced
 
 # Edges, gain and weight, at fs = 2. A to E are the bands of Kodek's benchmark.
 BANDS = {

@@ -26,7 +26,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

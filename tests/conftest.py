@@ -1,6 +1,6 @@
 import pytest
 
-from phasewright._fixed_point import search
+from phasewright._output.fixed_point import search
 
 
 @pytest.fixture(scope="module")

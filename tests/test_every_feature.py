@@ -19,12 +19,12 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 import phasewright as pw
+from phasewright._app.batch.job import Export, Job
+from phasewright._app.cli import main
+from phasewright._app.gui.kinds import from_saved
 from phasewright._bank import json_of
-from phasewright._batch.job import Export, Job
-from phasewright._cli import main
 from phasewright._files import judging
 from phasewright._files.spec_file import SpecFile
-from phasewright._gui.starts import from_saved
 from phasewright._output.formats import FORMAT_NAMES, extension_of
 
 pytestmark = [

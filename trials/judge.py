@@ -56,7 +56,7 @@ def _of_design(call, given, dice, release):
                 and np.abs(rival.b).max() > _SILENT
                 and _is_allowed(job, rival, found := figures(rival, job.limits))
             ):
-                yield REFUSAL, f"{name} uses {found.hard_use:.6g} of the hard limits, but: {given.refusal}"
+                yield REFUSAL, f"{name} uses {found.hard_ratio:.6g} of the hard limits, but: {given.refusal}"
         return
     filter_ = job.filter(given.result)
     own = figures(filter_, job.limits)

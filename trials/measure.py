@@ -97,7 +97,7 @@ class Figures(NamedTuple):
         return max((use - self.swell * limit.noise for limit, use in self.uses.items() if which(limit)), default=0.0)
 
     @property
-    def hard_use(self):
+    def hard_ratio(self):
         return self.most(lambda limit: limit.hard)
 
     @property

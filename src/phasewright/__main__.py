@@ -1,5 +1,5 @@
 import sys
 
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 sys.exit(main())

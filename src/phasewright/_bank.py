@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
-from phasewright._base.arrays import Complexes
-from phasewright._base.errors import SpecError, shown
-from phasewright._base.files import PathLike
 from phasewright._design import Design, record_of
-from phasewright._fixed_point import quantized
-from phasewright._fixed_point.bank import quantized_bank
 from phasewright._output import BankStream, Rendering, draw, filtered, notebook_html, rendered, report, save
-from phasewright._record import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
-from phasewright._record.job import job_of, with_absolute_paths
+from phasewright._output.fixed_point import quantized
+from phasewright._output.fixed_point.bank import quantized_bank
+from phasewright._result import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
+from phasewright._result.job import job_of, with_absolute_paths
 from phasewright._spec import Spec
+from phasewright._util.arrays import Complexes
+from phasewright._util.errors import SpecError, shown
+from phasewright._util.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,19 +9,18 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasewright._analysis.integers import Arithmetic, simulated
-from phasewright._base.arrays import Complexes, Reals, as_array
-from phasewright._base.errors import PhasewrightError, SpecError, shown
-from phasewright._base.files import PathLike, as_path
-from phasewright._base.units import hertz
-from phasewright._base.writing import write
-from phasewright._fixed_point import quantized
-from phasewright._measurement import Response, in_series
+from phasewright._dsp import Response, in_series
 from phasewright._output import draw, filtered, notebook_html, report, save
-from phasewright._output.exports.hex import vectors
-from phasewright._output.filtering import Stream, taps_at
-from phasewright._record import Record, Status, from_json, to_json
+from phasewright._output.exports.fpga import vectors
+from phasewright._output.fixed_point import quantized
+from phasewright._output.streams import Stream, taps_at
+from phasewright._result import Record, Status, from_json, to_json
+from phasewright._result.integers import Arithmetic, simulated
 from phasewright._spec import Coefficients, Designed, Spec
+from phasewright._util.arrays import Complexes, Reals, as_array
+from phasewright._util.errors import PhasewrightError, SpecError, shown
+from phasewright._util.files import PathLike, as_path, write
+from phasewright._util.units import hertz
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

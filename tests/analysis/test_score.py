@@ -5,7 +5,7 @@ from scipy import signal
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._analysis import find_peaks, multiplies
+from phasewright._result import find_peaks, multiplies
 
 
 def test_peaks_are_found_between_the_samples():

@@ -11,7 +11,7 @@ from device_filters import quietly
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 FS = 16000
 F = np.fft.rfftfreq(4096, 1 / FS)

@@ -13,7 +13,7 @@ from device_filters import FS, by_scipy, example, names_in, noise, quietly, run_
 from scipy import io, signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files import signals
 
 

@@ -7,7 +7,7 @@ from device_filters import quietly
 from scipy import signal, special
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 FS = 48000
 
@@ -49,17 +49,17 @@ def test_the_bound_covers_the_other_polarity(monkeypatch):
     spec = pw.Spec(pw.Band((100, 10000), phase="pi - 0.3 * w"), fs=FS)
     best = pw.allpass_pair(2, spec)
     assert best.status == "optimal"
-    monkeypatch.setattr("phasewright._methods.pair.family.likely_polarities", lambda goal: [1])
+    monkeypatch.setattr("phasewright._filters.pair.likely_polarities", lambda goal: [1])
     upright = quietly(pw.allpass_pair, 2, spec)
     assert upright.error > 1.1 * best.error
     assert upright.lower_bound is None
 
 
 def test_the_bound_covers_a_split_that_the_search_missed(monkeypatch):
-    from phasewright._methods.pair.ratio import PairPoint
+    from phasewright._filters.pair import PairPoint
 
     start = PairPoint(np.array([0.9, 0.5, 0, -0.5], complex), 0.0, split=3)
-    monkeypatch.setattr("phasewright._methods.pair.family.starts", lambda *_: [start])
+    monkeypatch.setattr("phasewright._filters.pair.starts", lambda *_: [start])
     stuck, best = quietly(pw.allpass_pair, 4, splitter(300, 3400, 8000)), elliptic_optimum(4, 300, 3400, 8000)
     assert stuck.error > 1.1 * best
     assert (stuck.lower_bound or 0) <= best

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 FS, BAND = 16000, (40, 7000)
 F = np.fft.rfftfreq(8192, 1 / FS)

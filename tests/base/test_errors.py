@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._base.errors import check_keys, located, shown
+from phasewright._util.errors import check_keys, located, shown
 
 
 def test_every_line_is_located_once_and_the_class_is_kept():

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from phasewright import FileError
-from phasewright._base.files import MEGABYTE, as_path, decode, read_bytes
+from phasewright._util.files import MEGABYTE, as_path, decode, read_bytes
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and pipes")
 

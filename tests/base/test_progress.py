@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._base.progress import Cancelled, listening, report_progress, subtask
+from phasewright._util.progress import Cancelled, listening, report_progress, subtask
 
 
 def test_a_listener_hears_only_its_own_block_under_the_outer_name():

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phasewright import SpecError
-from phasewright._base import units
+from phasewright._util import units
 
 ALL = ("Hz", "s", "samples", "rad", "dB")
 

@@ -16,11 +16,10 @@ from device_filters import FS, example, noise, quietly
 
 import phasewright as pw
 from phasewright import DesignWarning, FileError
-from phasewright._base.files import MEGABYTE, read_bytes
-from phasewright._base.writing import check_writable, write
 from phasewright._design import record_of
 from phasewright._files.signals import filter_file
 from phasewright._output import formats
+from phasewright._util.files import MEGABYTE, check_writable, read_bytes, write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes, pipes and signals")
 SIGNALS = ["wav", "rf64", "aiff", "flac", "ogg", "mp3", "npy"]

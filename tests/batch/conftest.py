@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SPEC = """delay = 4

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import phasewright as pw
-from phasewright._batch import pool
+from phasewright._app.batch import pool
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
 psutil = pytest.importorskip("psutil")

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._batch import pool
-from phasewright._batch.folder import JOURNAL, output_stems
+from phasewright._app.batch import pool
+from phasewright._app.batch.folder import JOURNAL, output_stems
 
 
 @pytest.fixture

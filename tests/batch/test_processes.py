@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._batch.pool import LocalPool, results
+from phasewright._app.batch.pool import LocalPool, results
 
 psutil = pytest.importorskip("psutil", reason="psutil, which comes with the dask extra, finds the worker processes")
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX signals")

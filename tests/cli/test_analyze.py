@@ -7,7 +7,7 @@ from device_filters import example
 from scipy import io, signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files.coefficients import read_coefficients
 from phasewright._spec import Coefficients
 

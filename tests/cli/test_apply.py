@@ -9,7 +9,7 @@ from device_filters import FS, LOWPASS, by_scipy, example, names_in, noise, quie
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files import signals
 
 

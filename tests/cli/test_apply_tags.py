@@ -8,7 +8,7 @@ import pytest
 import soundfile
 from device_filters import FS, by_scipy, example, noise, run_program
 
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files import signals
 
 TAGS = {"title": "Größe", "artist": "Nobody"}

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 SPEC = """
 fs = "48 kHz"
@@ -89,7 +89,7 @@ def test_help_loads_no_numerical_library():
         [sys.executable, "-X", "importtime", *COMMAND[1:], "design", "--help"], capture_output=True
     )
     assert b"SPEC" in imports.stdout
-    assert b"phasewright._cli" in imports.stderr
+    assert b"phasewright._app.cli" in imports.stderr
     assert b"numpy" not in imports.stderr
 
 

@@ -5,7 +5,7 @@ import pytest
 from device_filters import LOWPASS, example, names_in
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 SPEC = """delay = 10
 [filter]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 SPEC = '[filter]\ntype = "fir"\nnumtaps = 5\n[plant]\nfile = "plant.csv"\n[[band]]\nedges = [0, 0.5]\n'
 EQUALIZE = "equalize room-taps.wav --band 1000:10000 --numtaps 64"

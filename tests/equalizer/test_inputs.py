@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 RADIO = {"band": (1.2e9, 1.4e9), "center": 1.3e9, "fs": 4e8, "numtaps": 5}
 

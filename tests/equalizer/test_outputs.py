@@ -9,8 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import phasewright as pw
-from phasewright._cli import _parser, main
-from phasewright._cli.equalize import keywords
+from phasewright._app.cli import _parser, main
+from phasewright._app.cli.equalize import keywords
 
 SPEAKER = ["--band", "200Hz:16kHz", "--fs", "48000", "--numtaps", "512"]
 

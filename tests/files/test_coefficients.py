@@ -12,7 +12,7 @@ from simulated_files import BITS, FTR, LISTINGS, MEMORIES, TAPS, WORDS, lines
 
 import phasewright as pw
 from phasewright import FileError
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files.coefficients import read_coefficients
 from phasewright._readers import Doubt
 

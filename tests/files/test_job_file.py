@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files import spec_file
 
 F = np.geomspace(20, 22000, 200)

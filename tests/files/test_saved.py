@@ -17,7 +17,7 @@ from scipy import signal
 import phasewright as pw
 from phasewright import Band, Spec
 from phasewright._design import record_of
-from phasewright._record import to_json
+from phasewright._result import to_json
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::phasewright.DesignWarning"),

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._files.spec_file import SpecFile
 
 TEXT = """\

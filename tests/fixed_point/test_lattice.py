@@ -3,8 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from phasewright._fixed_point.lattice import beam, inverse_factor, reduced
-from phasewright._fixed_point.outlook import Squares
+from phasewright._output.fixed_point.lattice import Squares, beam, inverse_factor, reduced
 
 
 def test_reduction_undoes_a_scrambling_of_the_axes():

@@ -18,7 +18,7 @@ import pytest
 from device_filters import program
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LOWPASS = (EXAMPLES / "lowpass.toml").read_text()
@@ -252,7 +252,7 @@ def test_it_listens_on_loopback_only(server):
 
 @pytest.mark.parametrize(
     ("method", "path"),
-    [("GET", "/?token={}"), ("GET", "/{}/_gui/page/main.js"), ("POST", "/{}/upload?name=a"), ("POST", "/{}/edit")],
+    [("GET", "/?token={}"), ("GET", "/{}/_app/gui/page/main.js"), ("POST", "/{}/upload?name=a"), ("POST", "/{}/edit")],
 )
 def test_it_needs_the_token_and_its_own_host_and_origin(server, method, path):
     right, body = path.format(server.token), '{"text": "", "edits": []}' if method == "POST" else None
@@ -265,7 +265,7 @@ def test_it_needs_the_token_and_its_own_host_and_origin(server, method, path):
 
 
 def test_it_serves_no_file_but_its_own_assets(server):
-    for name in ("_gui/server.py", "_gui/page/../server.py", "beside.frd", quote(NAMED)):
+    for name in ("_app/gui/session.py", "_app/gui/page/../session.py", "beside.frd", quote(NAMED)):
         assert ask(server, "GET", f"/{server.token}/{name}")[0] == 404
 
 

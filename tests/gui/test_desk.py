@@ -5,32 +5,31 @@ import numpy as np
 import pytest
 
 import phasewright as pw
+from phasewright._app.gui import session as desk_module
+from phasewright._app.gui.draft import edited, form_of
+from phasewright._app.gui.kinds import EXAMPLES, examples, from_saved
+from phasewright._app.gui.session import Session
 from phasewright._bank import json_of
 from phasewright._files.spec_file import KINDS, design_from
-from phasewright._gui import desk as desk_module
-from phasewright._gui.desk import Desk
-from phasewright._gui.editing import edited
-from phasewright._gui.form import form_of
-from phasewright._gui.starts import EXAMPLES, examples, from_saved
 
 FLAGS = ("true", "false")
 LOWPASS = examples()["lowpass"]
 
 
-def answer(desk, job, text, **details):
+def answer(session, job, text, **details):
     request = {"text": text, "saved": "", "bits": "", "fraction_bits": "", "format": "json"} | details
-    return list(desk.answers(job, request))[-1]
+    return list(session.answers(job, request))[-1]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_can_be_chosen_and_is_drawn(kind):
-    desk, start = Desk(), "delay = 2.5\n[filter]\nnumtaps = 6\n[[band]]\nedges = [0.2, 0.4]\n"
+    session, start = Session(), "delay = 2.5\n[filter]\nnumtaps = 6\n[[band]]\nedges = [0.2, 0.4]\n"
     edits = [(["filter", "type"], kind)]
     edits += [(["filter", "order"], "2")] * (kind in ("iir", "allpass", "allpass-pair"))
     edits += [(["filter", "numtaps"], "256")] * (kind in ("equalize", "align"))
-    text = answer(desk, "edit", start, edits=edits)["text"]
+    text = answer(session, "edit", start, edits=edits)["text"]
     assert tomllib.loads(text)["filter"]["type"] == kind
-    found = answer(desk, "design", text)
+    found = answer(session, "design", text)
     assert found.get("panels"), found
 
 
@@ -81,7 +80,7 @@ def test_a_file_from_a_word_processor_can_be_edited():
     ],
 )
 def test_a_fault_is_placed_at_its_field(path, typed, marked):
-    assert answer(Desk(), "design", edited(LOWPASS, path, typed))["faults"][0]["path"] == marked
+    assert answer(Session(), "design", edited(LOWPASS, path, typed))["faults"][0]["path"] == marked
 
 
 @pytest.mark.parametrize("name", ["lowpass", "maxflat-tuned"])
@@ -91,19 +90,19 @@ def test_the_draft_of_a_saved_design_gives_that_design(name):
 
 
 def test_an_equalisers_margin_is_of_the_users_tolerance_alone():
-    desk = Desk()
-    text = answer(desk, "example", "", name="loudspeaker-equaliser")["text"].replace("1024", "64")
-    assert answer(desk, "design", text)["use"] is None
+    session = Session()
+    text = answer(session, "example", "", name="loudspeaker-equaliser")["text"].replace("1024", "64")
+    assert answer(session, "design", text)["use"] is None
     for tolerance in (0.1, 3):
-        found = answer(desk, "design", edited(text, ["filter", "gain_tolerance"], f"{tolerance} dB"))
+        found = answer(session, "design", edited(text, ["filter", "gain_tolerance"], f"{tolerance} dB"))
         assert (float(found["use"].replace(",", "")) <= 100) == found["met"] == (tolerance == 3)
 
 
 def test_measurements_join_the_users_own_but_replace_an_examples():
-    desk = Desk()
-    text = answer(desk, "example", "", name="loudspeaker-equaliser")["text"]
+    session = Session()
+    text = answer(session, "example", "", name="loudspeaker-equaliser")["text"]
     for name in ("a.frd", "b.frd", "a.frd"):
-        text = answer(desk, "open", text, names=[name])["text"]
+        text = answer(session, "open", text, names=[name])["text"]
     assert tomllib.loads(text)["measurement"] == [{"file": "a.frd"}, {"file": "b.frd"}]
 
 
@@ -119,23 +118,23 @@ def test_measurements_join_the_users_own_but_replace_an_examples():
 )
 def test_a_dropped_measurement_starts_a_draft_that_suits_it(f, h, expected):
     rows = (f"{x} {y} 0" for x, y in zip(f, np.broadcast_to(h, f.shape), strict=True))
-    (desk := Desk()).keep("a.s1p", "\n".join(["# Hz S MA R 50", *rows]).encode())
-    text = answer(desk, "open", "", names=["a.s1p"])["text"]
+    (session := Session()).keep("a.s1p", "\n".join(["# Hz S MA R 50", *rows]).encode())
+    text = answer(session, "open", "", names=["a.s1p"])["text"]
     draft = tomllib.loads(text)
     assert (draft["filter"] | {"fs": draft["fs"]}).items() >= expected.items()
-    assert "report" in answer(desk, "design", edited(text, ["filter", "latency"], "10").replace("1024", "64"))
+    assert "report" in answer(session, "design", edited(text, ["filter", "latency"], "10").replace("1024", "64"))
 
 
 def test_two_paths_with_one_name_are_not_taken_for_one_file():
-    desk = Desk()
-    desk.keep("a.frd", (EXAMPLES / "crossover.frd").read_bytes())
+    session = Session()
+    session.keep("a.frd", (EXAMPLES / "crossover.frd").read_bytes())
     text = LOWPASS + '[[plants]]\nfile = "left/a.frd"\n[[plants]]\nfile = "right/a.frd"'
-    assert "has the same name as" in answer(desk, "design", text)["faults"][0]["message"]
+    assert "has the same name as" in answer(session, "design", text)["faults"][0]["message"]
 
 
 def test_the_files_have_a_limit_in_all(monkeypatch):
     monkeypatch.setattr(desk_module, "MAX_HELD_BYTES", 10)
-    (desk := Desk()).keep("a", b"123456")
+    (session := Session()).keep("a", b"123456")
     with pytest.raises(pw.FileError, match="in all"):
-        desk.keep("b", b"123456")
-    assert list(desk.files) == ["a"]
+        session.keep("b", b"123456")
+    assert list(session.files) == ["a"]

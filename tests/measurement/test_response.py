@@ -7,8 +7,8 @@ import pytest
 import skrf
 from numpy.testing import assert_allclose
 
-from phasewright._base.errors import DesignWarning, SpecError
-from phasewright._measurement import Response
+from phasewright._dsp import Response
+from phasewright._util.errors import DesignWarning, SpecError
 
 
 def low_pass(f):

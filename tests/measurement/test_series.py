@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import phasewright as pw
-from phasewright._measurement import Interpolant, impulse_of
+from phasewright._dsp import Interpolant, impulse_of
 
 FS = 48000
 F = np.geomspace(20, 30000, 200)

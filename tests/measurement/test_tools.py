@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from phasewright._measurement import Interpolant, Response, flight_time, minimum_phase
+from phasewright._dsp import Interpolant, Response, flight_time, minimum_phase
 
 LOG = np.geomspace(20, 20000, 480)
 

@@ -6,7 +6,7 @@ from scipy import signal
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._transfer import Cascade
+from phasewright._dsp import Cascade
 
 TAPS = signal.firwin(41, 0.4)
 LOWPASS = [Band((0, 0.3)), Band((0.5, 1), gain=0, weight=3)]

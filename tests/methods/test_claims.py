@@ -9,9 +9,9 @@ from scipy import linalg, signal
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._methods.allpass.bound import bound_for_polarity
-from phasewright._methods.allpass.candidate import AllPass
-from phasewright._record import Certificate
+from phasewright._filters.allpass.bound import bound_for_polarity
+from phasewright._filters.allpass.candidate import AllPass
+from phasewright._result import Certificate
 from phasewright._spec import goal_of
 
 SPEAKER = Path(__file__).parents[2] / "examples" / "loudspeaker.frd"
@@ -25,7 +25,7 @@ def test_a_certificate_grants_nothing_with_a_frozen_choice():
 
 
 def test_an_error_under_its_bound_is_loud(monkeypatch):
-    monkeypatch.setattr("phasewright._solver.bound.Prover.lower_bound", lambda *_: 1.0)
+    monkeypatch.setattr("phasewright._optim.bound.Prover.lower_bound", lambda *_: 1.0)
     with pytest.raises(RuntimeError, match=r"internal error.*under its proved bound"):
         pw.fir(15, Spec([Band((0, 0.2)), Band((0.5, 1), gain=0)], delay=5))
 

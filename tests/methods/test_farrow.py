@@ -10,7 +10,7 @@ from scipy import io, signal
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::phasewright.DesignWarning")
 

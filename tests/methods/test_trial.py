@@ -5,8 +5,8 @@ import pytest
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._methods.fir import family
-from phasewright._methods.trial import Estimate, Trial
+from phasewright._filters.family import Estimate, Trial
+from phasewright._filters.fir import family
 
 BANDS = [Band((0, 0.2), tolerance=0.02), Band((0.36, 1), gain=0, tolerance=0.005)]
 TOLERANCES = {"gain_tolerance": 0.05, "phase_tolerance": 0.05}
@@ -17,8 +17,8 @@ def sketched(*estimates):
 
 
 def test_a_use_is_sharpened_until_it_is_clear_of_1():
-    assert sketched((1.5, 0.1), (9, 0)).use() == 1.5
-    assert sketched((1.05, 0.1), (0.98, 0.01), (9, 0)).use() == 0.98
+    assert sketched((1.5, 0.1), (9, 0)).normalized_error() == 1.5
+    assert sketched((1.05, 0.1), (0.98, 0.01), (9, 0)).normalized_error() == 0.98
 
 
 def test_only_rivals_that_could_change_places_are_sharpened():
@@ -30,14 +30,18 @@ def test_only_rivals_that_could_change_places_are_sharpened():
 
 @pytest.mark.parametrize("bias", [0.5, 2.0])
 def test_a_length_found_by_wrong_estimates_is_put_right(bias, monkeypatch):
-    right, plain = pw.fir("auto", spec := Spec(BANDS, delay=9)), family.sketches
-    monkeypatch.setattr(family, "sketches", lambda *job: (Estimate(bias * one.cost, 1e-4) for one in plain(*job)))
+    right, plain = pw.fir("auto", spec := Spec(BANDS, delay=9)), family.coarse_estimates
+    monkeypatch.setattr(
+        family, "coarse_estimates", lambda *job: (Estimate(bias * one.cost, 1e-4) for one in plain(*job))
+    )
     assert pw.fir("auto", spec) == right
 
 
 def test_a_lowest_delay_found_by_hopeful_estimates_is_put_right(monkeypatch):
-    right, plain = pw.fir(36, spec := Spec(BANDS, delay="lowest")), family.sketches
-    monkeypatch.setattr(family, "sketches", lambda *job: (Estimate(0.5 * one.cost, 1e-4) for one in plain(*job)))
+    right, plain = pw.fir(36, spec := Spec(BANDS, delay="lowest")), family.coarse_estimates
+    monkeypatch.setattr(
+        family, "coarse_estimates", lambda *job: (Estimate(0.5 * one.cost, 1e-4) for one in plain(*job))
+    )
     assert pw.fir(36, spec).delay == right.delay
 
 

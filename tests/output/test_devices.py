@@ -9,7 +9,7 @@ from device_filters import FS, LOWPASS, example, names_in, noise, quietly
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 NOTCH = np.concatenate(signal.iirnotch(50, 30, FS))[None]
 NOTCH_SPEC = 'fs = 48000\n[[band]]\nedges = [50, 50]\ngain = 0\ntolerance = "-40 dB"\n'

@@ -7,8 +7,8 @@ import pytest
 from device_filters import example, program
 
 import phasewright as pw
-from phasewright._base.notes import Note
 from phasewright._design import record_of
+from phasewright._util.errors import Note
 
 HOSTILE = "</script></pre></textarea><img src=x onerror=alert(1)>"
 

@@ -11,10 +11,10 @@ from device_filters import FS, LOWPASS, example, names_in, quietly, run_program
 from scipy import signal
 
 import phasewright as pw
-from phasewright._analysis.integers import figures_of
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._design import record_of
-from phasewright._record import FixedPoint
+from phasewright._result import FixedPoint
+from phasewright._result.integers import figures_of
 
 FILTERS = {
     "half-band": signal.remez(31, [0, 0.22, 0.28, 0.5], [1, 0]) * np.linspace(0.98, 1.02, 31),

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 import phasewright as pw
-from phasewright._view.panel import MAX_POINTS, outline
+from phasewright._output.report.panel import MAX_POINTS, outline
 
 
 def panels(design):

@@ -6,9 +6,9 @@ import pytest
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._base.notes import Note
 from phasewright._design import record_of
-from phasewright._view import report_of
+from phasewright._output.report import report_of
+from phasewright._util.errors import Note
 
 LOWPASS = [Band((0, 0.2)), Band((0.4, 1), gain=0)]
 

@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 import skrf
 
-from phasewright._base.errors import DesignWarning, FileError, SpecError
-from phasewright._measurement import Response
+from phasewright._dsp import Response
 from phasewright._readers import MAX_BYTES, as_response, read_response
+from phasewright._util.errors import DesignWarning, FileError, SpecError
 
 REAL_FILES = Path(__file__).parents[3] / "shared" / "measurements"
 

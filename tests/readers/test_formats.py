@@ -10,7 +10,7 @@ from scipy import signal
 from simulated_files import LTSPICE, POINTS, SPICE, TAPS, F, H, citi, lines, rew, spice_header
 
 from phasewright import FileError, read_response
-from phasewright._measurement import Interpolant
+from phasewright._dsp import Interpolant
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import soundfile
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from phasewright._base.errors import FileError
-from phasewright._measurement import Interpolant, flight_time
+from phasewright._dsp import Interpolant, flight_time
 from phasewright._readers import waveform
+from phasewright._util.errors import FileError
 
 FS = 48000
 TIME = np.arange(FS) / FS

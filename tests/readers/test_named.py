@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 
 def read(name):

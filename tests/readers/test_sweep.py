@@ -7,7 +7,7 @@ import soundfile
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._readers import read_with_remarks
 
 SIMULATION = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "sofa.py"))
@@ -165,7 +165,7 @@ def test_a_stimulus_with_an_absurd_rate_is_refused(swept):
 
 
 def test_a_recording_may_be_longer_than_an_impulse_response(swept, monkeypatch):
-    monkeypatch.setattr("phasewright._readers.sound.MAX_FRAMES", HEARD.size // 2)
+    monkeypatch.setattr("phasewright._readers.impulse.MAX_FRAMES", HEARD.size // 2)
     assert misfit(swept(HEARD)[0]) < 0.012
 
 

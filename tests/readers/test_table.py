@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from phasewright._base.errors import DesignWarning, FileError
 from phasewright._readers import read_response
+from phasewright._util.errors import DesignWarning, FileError
 
 F = np.array([20.0, 62.5, 250.0, 1000.0, 4000.5, 16000.0])
 DB = np.array([-12.5, -3.25, 0.0, 1.5, -2.75, -20.125])

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import phasewright as pw
-from phasewright._base.errors import DesignWarning, FileError
-from phasewright._cli import main
+from phasewright._app.cli import main
 from phasewright._readers import read_response
+from phasewright._util.errors import DesignWarning, FileError
 
 ROWS = [f"{f}.5 0.1 0.0 {f}.0 -0.5 0.01 0.0 0.2 0.0\n" for f in (1, 2, 3)]
 DATA = "".join(ROWS)

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import phasewright as pw
-from phasewright._cli import main
-from phasewright._measurement import impulse_of
+from phasewright._app.cli import main
+from phasewright._dsp import impulse_of
 
 SYSTEM = signal.butter(3, 0.1)
 IMPULSE = 0.8 * signal.lfilter(*SYSTEM, signal.unit_impulse(400, 60))

@@ -5,11 +5,19 @@ import pytest
 from oracles import fourier
 from scipy import linalg
 
-from phasewright._solver import Discs, HalfPlanes, Layout, Problem, SpectralFactor, reflections, toeplitz
-from phasewright._solver.cones import Cones, Scaling
-from phasewright._solver.dense import Cholesky, write_matrix
-from phasewright._solver.operator import Operator
-from phasewright._solver.toeplitz import StructuredMatrix, conjugate_gradients
+from phasewright._optim import (
+    ConeConstraints,
+    Layout,
+    LinearConstraints,
+    Problem,
+    SpectralFactor,
+    reflections,
+    toeplitz,
+)
+from phasewright._optim.cones import Cones, Scaling
+from phasewright._optim.dense import Cholesky, write_matrix
+from phasewright._optim.operator import Operator
+from phasewright._optim.toeplitz import StructuredMatrix, conjugate_gradients
 
 NUMTAPS, DISCS, PLANES = 9, 40, 30
 CONES = Cones(DISCS, PLANES)
@@ -30,9 +38,9 @@ def case(request):
     rng, real_taps = np.random.default_rng(0), request.param
     w = rng.uniform(0 if real_taps else -np.pi, np.pi, DISCS + PLANES)
     hard = rng.random(DISCS + PLANES) < 0.3
-    discs = Discs.at(w[:DISCS], factor=complexes(rng, DISCS), hard=hard[:DISCS])
+    discs = ConeConstraints.at(w[:DISCS], factor=complexes(rng, DISCS), hard=hard[:DISCS])
     factors = {"factor": complexes(rng, PLANES), "ramp_factor": complexes(rng, PLANES)}
-    planes = HalfPlanes.at(w[DISCS:], hard=hard[DISCS:], **factors)
+    planes = LinearConstraints.at(w[DISCS:], hard=hard[DISCS:], **factors)
     tails = discs.factor[:, None] * fourier(discs.place, NUMTAPS)
     rays = (planes.factor[:, None] + planes.ramp_factor[:, None] * np.arange(NUMTAPS)) * fourier(planes.place, NUMTAPS)
     if not real_taps:

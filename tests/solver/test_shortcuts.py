@@ -6,11 +6,11 @@ from oracles import dense, fourier, response
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._solver import Discs, Layout, Problem, normal, solve
-from phasewright._solver.cauchy import CauchyFactor
-from phasewright._solver.maps import Spectrum
-from phasewright._solver.operator import Operator
-from phasewright._transfer import bins_between, edge_points, fft_size
+from phasewright._dsp import bins_between, edge_points, fft_size
+from phasewright._optim import ConeConstraints, Layout, Problem, normal, solve
+from phasewright._optim.cauchy import CauchyFactor
+from phasewright._optim.maps import Spectrum
+from phasewright._optim.operator import Operator
 
 
 def low_pass(numtaps, density=32, delay=40.0, cap=1.5):
@@ -20,9 +20,9 @@ def low_pass(numtaps, density=32, delay=40.0, cap=1.5):
         for ends in ((0, 0.6), (0.6, 0.75), (0.75, np.pi))
     )
     blocks = [
-        Discs.at(passing, label="pass", factor=1, target=np.exp(-1j * delay * passing)),
-        Discs.at(gap, label="cap", factor=1 / cap, hard=True),
-        Discs.at(stopping, label="stop", factor=10),
+        ConeConstraints.at(passing, label="pass", factor=1, target=np.exp(-1j * delay * passing)),
+        ConeConstraints.at(gap, label="cap", factor=1 / cap, hard=True),
+        ConeConstraints.at(stopping, label="stop", factor=10),
     ]
     return Problem(Layout(numtaps, True, size), blocks)
 
@@ -67,17 +67,17 @@ def test_a_share_of_the_rows_gives_the_optimum_of_all(cap, factors, monkeypatch)
     problem = low_pass(140, delay=20.0, cap=cap)
     thin, whole = solve(problem, gap=3e-4, margin=2e-4), Operator(problem)
     assert max(factors) < whole.cones.count / 2
-    monkeypatch.setattr("phasewright._solver.start._LEAST_TAPS", 1000)
+    monkeypatch.setattr("phasewright._optim.start._LEAST_TAPS", 1000)
     plain = solve(problem, gap=1e-5)
     values = whole.values(thin.taps)
     assert values[whole.hard].max() < 1
     assert thin.level == pytest.approx(values[whole.soft].max(), rel=1e-9)
     assert thin.lower_bound <= plain.level
-    assert thin.level <= plain.level * (1 + 5e-4 + 2e-4 * thin.hard_price)
+    assert thin.level <= plain.level * (1 + 5e-4 + 2e-4 * thin.hard_sensitivity)
 
 
 def test_rows_that_the_rough_solution_overlooked_are_taken_in(monkeypatch):
-    monkeypatch.setattr("phasewright._solver.start._DRIFT", 0)
+    monkeypatch.setattr("phasewright._optim.start._DRIFT", 0)
     solution = solve(low_pass(140), gap=1e-4)
     assert solution.level <= solution.lower_bound * (1 + 2e-4)
 
@@ -98,7 +98,7 @@ def test_a_like_problem_is_resumed_in_fewer_steps_and_an_unlike_one_is_not(facto
 def test_true_tolerances_need_no_dense_matrix(phase, monkeypatch):
     bands = [Band((0, 0.3), gain_tolerance=0.01, **phase), Band((0.33, 1), gain=0, tolerance=0.01)]
     written_out = pw.fir(140, spec := Spec(bands, delay=50 if phase else None))
-    monkeypatch.setattr("phasewright._solver.problem.MAX_DENSE", 0)
+    monkeypatch.setattr("phasewright._optim.problem.MAX_DENSE", 0)
     monkeypatch.setattr("scipy.linalg.lstsq", None)
     monkeypatch.setattr(normal, "Cholesky", None)
     design = pw.fir(140, spec)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft, linalg
 
-from phasewright._solver import Toeplitz
+from phasewright._optim import Toeplitz
 
 
 @pytest.mark.parametrize("size", [1, 20, 520])

@@ -77,4 +77,4 @@ def test_any_values_are_refused_or_give_a_finite_response(keywords):
         (target,) = goal_of(Spec(Band((0, 2000), **keywords), fs=8000)).targets
     except SpecError:
         return
-    assert np.isfinite([target.response(target.survey, 0), target.group_delay(target.survey, 0)]).all()
+    assert np.isfinite([target.response(target.dense_grid, 0), target.group_delay(target.dense_grid, 0)]).all()

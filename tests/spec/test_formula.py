@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phasewright import Band, Spec, SpecError
-from phasewright._spec.formula import Formula
+from phasewright._spec.curve import Formula
 
 F = np.array([100.0, 250.0, 400.0])
 W = F / 1000 * 2 * np.pi

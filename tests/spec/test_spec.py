@@ -41,7 +41,7 @@ def test_the_cap_is_3_db_over_what_the_filter_must_give():
 def test_a_saved_phase_keeps_its_delay_across_jumps():
     spec = Spec(Band((0.1, 0.9), phase=lambda f: np.angle(np.exp(-5j * (np.pi * f) ** 2))))
     (band,) = goal_of(pickle.loads(pickle.dumps(spec))).targets
-    assert band.group_delay(band.survey, 0) == pytest.approx(10 * band.survey, abs=1e-4)
+    assert band.group_delay(band.dense_grid, 0) == pytest.approx(10 * band.dense_grid, abs=1e-4)
 
 
 def test_a_spec_is_a_value():

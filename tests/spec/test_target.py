@@ -53,7 +53,7 @@ def test_a_phase_that_varies_is_a_delay():
 
 def test_the_jumps_of_a_wrapped_phase_are_no_delay():
     wrapped = target(phase=lambda f: np.angle(np.exp(-7j * np.pi * f)))
-    assert wrapped.group_delay(wrapped.survey, 0) == pytest.approx(7)
+    assert wrapped.group_delay(wrapped.dense_grid, 0) == pytest.approx(7)
 
 
 def test_a_table_is_interpolated_in_its_own_unit_and_in_either_order():
@@ -97,8 +97,8 @@ def test_a_measured_plant_at_radio_frequencies():
     goal = goal_of(Spec(Band(("2.395 GHz", "2.408 GHz")), fs="20 MHz", center="2.4 GHz", plant=cable))
     (band,) = goal.targets
     assert (band.low, band.high, goal.real_taps) == (pytest.approx(-np.pi / 2), pytest.approx(0.8 * np.pi), False)
-    assert band.plant.response(band.survey) == pytest.approx(0.5 * np.exp(-3j * band.survey))
-    assert band.plant.group_delay(band.survey) == pytest.approx(3)
+    assert band.plant.response(band.dense_grid) == pytest.approx(0.5 * np.exp(-3j * band.dense_grid))
+    assert band.plant.group_delay(band.dense_grid) == pytest.approx(3)
 
 
 def test_a_band_can_leave_the_plant_out():

@@ -4,7 +4,7 @@ import argparse
 import inspect
 
 import phasewright as pw
-from phasewright._cli import _parser
+from phasewright._app.cli import _parser
 from phasewright._output.formats import _FORMATS
 
 OPERATORS = "add radd mul rmul truediv rtruediv getitem iter len eq hash"

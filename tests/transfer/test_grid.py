@@ -3,7 +3,7 @@ import pytest
 from oracles import fourier
 from scipy import signal
 
-from phasewright._transfer import Cascade, Grid, bins_between, fft_size
+from phasewright._dsp import Cascade, Grid, bins_between, fft_size
 
 
 @pytest.mark.parametrize("real_taps", [True, False])

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 import phasewright as pw
 from phasewright._design import record_of
-from phasewright._output.drawers.figure import draw_chart
-from phasewright._view import chart_of, report_of
-from phasewright._view.data import Chart, Region, Scale, Series, as_json
-from phasewright._view.panel import MAX_POINTS, panel
+from phasewright._output.report import chart_of, report_of
+from phasewright._output.report.data import Chart, Region, Scale, Series, as_json
+from phasewright._output.report.figure import draw_chart
+from phasewright._output.report.panel import MAX_POINTS, panel
 
 
 def test_json_holds_the_report_and_the_curves():

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from phasewright._bank import Result, record_behind, result_from_json
-from phasewright._base.errors import SpecError, located
-from phasewright._base.files import MEGABYTE, PathLike, as_path, decode, read_bytes
 from phasewright._files.spec_file import SpecFile
+from phasewright._util.errors import SpecError, located
+from phasewright._util.files import MEGABYTE, PathLike, as_path, decode, read_bytes
 
 MAX_DESIGN_BYTES = 512 * MEGABYTE
 

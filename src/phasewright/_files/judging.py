@@ -7,21 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._analysis import gain_outside, score_of
-from phasewright._base.errors import PhasewrightError, SpecError, located, quietly, warn
-from phasewright._base.notes import Note
 from phasewright._design import Design, record_of
+from phasewright._dsp import Cascade
 from phasewright._files.coefficients import Given, read_coefficients
-from phasewright._methods.allpass import allpass
-from phasewright._methods.analyze import analyze
-from phasewright._methods.farrow import farrow
-from phasewright._methods.fir import fir
-from phasewright._methods.fir.rows import is_convex
-from phasewright._methods.iir import iir
+from phasewright._filters.allpass import allpass
+from phasewright._filters.analyze import analyze
+from phasewright._filters.farrow import farrow
+from phasewright._filters.fir import fir
+from phasewright._filters.fir.rows import is_convex
+from phasewright._filters.iir import iir
 from phasewright._readers import Doubt
-from phasewright._record import Record
+from phasewright._result import Record, gain_outside, score_of
 from phasewright._spec import Coefficients, Goal, Spec, goal_of
-from phasewright._transfer import Cascade
+from phasewright._util.errors import Note, PhasewrightError, SpecError, located, quietly, warn
 
 # The sizes up to which the optimum takes seconds.
 _MAX_CONVEX_UNKNOWNS = 2048
@@ -58,8 +56,8 @@ def _scaled(given: Given, goal: Goal) -> tuple[Any, list[Note]]:
     if given.fraction_bits is not None:
         return taps / 2.0**given.fraction_bits, []
     system = Cascade([np.atleast_2d(taps)[0]])  # Of branches, the filter at a fraction of 0.
-    gains = [np.abs(system.response(b.survey) * b.plant.response(b.survey)).mean() for b in goal.pass_bands]
-    wanted = sum(band.gain(band.survey).mean() for band in goal.pass_bands)
+    gains = [np.abs(system.response(b.dense_grid) * b.plant.response(b.dense_grid)).mean() for b in goal.pass_bands]
+    wanted = sum(band.gain(band.dense_grid).mean() for band in goal.pass_bands)
     if not wanted or (power := round(math.log2(max(sum(gains) / wanted, 1)))) == 0:
         return taps, []
     warn(note := f"The taps are integers, and the file gives no scale: they were divided by 2^{power} to fit the spec.")
@@ -115,6 +113,6 @@ def _optimum(record: Record, spec: Spec) -> Design:
 
 
 def _keeps_limits(record: Record, goal: Goal) -> bool:
-    if score_of(record).hard_use > 1 or record.coefficients.pole_radius >= 1:
+    if score_of(record).hard_ratio > 1 or record.coefficients.pole_radius >= 1:
         return False
     return record.is_allpass or gain_outside(record.coefficients.system, goal).highest <= goal.cap

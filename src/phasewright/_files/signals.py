@@ -14,16 +14,15 @@ import numpy as np
 from numpy.lib import format as npy
 
 from phasewright._bank import Result, record_behind
-from phasewright._base.arrays import Complexes
-from phasewright._base.errors import FileError, SpecError, located, shown, warn
-from phasewright._base.files import MEGABYTE, is_same_file, stated_sound_size
-from phasewright._base.progress import report_progress
-from phasewright._base.units import decibels, is_rate, quantity
-from phasewright._base.writing import check_writable, write
-from phasewright._output.filtering import MAX_RINGING, BankStream, Stream, impulse_response, output_channels, taps_at
-from phasewright._readers.sound import UNSTATED, open_sound
-from phasewright._record import BankRecord, Record
+from phasewright._output.streams import MAX_RINGING, BankStream, Stream, impulse_response, output_channels, taps_at
+from phasewright._readers.impulse import UNSTATED, open_sound
+from phasewright._result import BankRecord, Record
 from phasewright._spec import Coefficients
+from phasewright._util.arrays import Complexes
+from phasewright._util.errors import FileError, SpecError, located, shown, warn
+from phasewright._util.files import MEGABYTE, check_writable, is_same_file, stated_sound_size, write
+from phasewright._util.progress import report_progress
+from phasewright._util.units import decibels, is_rate, quantity
 
 _SAMPLES = 1 << 18  # In a block, over all channels.
 _MAX_GAIN = 200  # dB

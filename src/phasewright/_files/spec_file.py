@@ -13,17 +13,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from phasewright._bank import Result
-from phasewright._base.errors import FileError, SpecError, check_keys, located, shown, suggestion
-from phasewright._base.files import MEGABYTE, PathLike, as_path, decode, names_several, read_bytes
-from phasewright._methods.allpass import allpass
-from phasewright._methods.farrow import farrow
-from phasewright._methods.fir import fir
-from phasewright._methods.iir import iir
-from phasewright._methods.maxflat import maxflat
-from phasewright._methods.pair import allpass_pair
+from phasewright._filters.allpass import allpass
+from phasewright._filters.farrow import farrow
+from phasewright._filters.fir import fir
+from phasewright._filters.iir import iir
+from phasewright._filters.maxflat import maxflat
+from phasewright._filters.pair import allpass_pair
 from phasewright._readers import READER_KEYS, file_behind, is_named, read_response
-from phasewright._record.job import Document, is_whole, measurement_rows, paths_in, with_absolute_paths, with_paths
+from phasewright._result.job import Document, is_whole, measurement_rows, paths_in, with_absolute_paths, with_paths
 from phasewright._spec import MAX_PLANTS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
+from phasewright._util.errors import FileError, SpecError, check_keys, located, shown, suggestion
+from phasewright._util.files import MEGABYTE, PathLike, as_path, decode, names_several, read_bytes
 
 # The function that each `type` names.
 _DESIGNERS: dict[str, Callable[..., Result]] = {
@@ -132,8 +132,8 @@ def owners_of(kind: str) -> list[Callable[..., Any]]:
     """Return the functions and classes whose arguments are the keys of a kind. The first designs it."""
     if kind not in MEASURED:
         return [_DESIGNERS[kind], Spec] if takes_spec(kind) else [_DESIGNERS[kind]]
-    from phasewright._align import align
-    from phasewright._equalizer import equalize
+    from phasewright._equalize import equalize
+    from phasewright._equalize.align import align
 
     return [align, equalize] if kind == "align" else [equalize]
 

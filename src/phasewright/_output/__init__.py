@@ -1,6 +1,5 @@
 """What becomes of a `Record`: a report, a picture, a file, a filtered signal."""
 
-from phasewright._output.filtering import BankStream, Stream, filtered
 from phasewright._output.formats import (
     Rendering,
     check_holds_channels,
@@ -12,5 +11,5 @@ from phasewright._output.formats import (
     save,
     scale_limit,
 )
-from phasewright._output.html import notebook_html
-from phasewright._output.show import draw, report
+from phasewright._output.report.show import draw, notebook_html, report
+from phasewright._output.streams import BankStream, Stream, filtered

@@ -8,30 +8,25 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from phasewright._base.errors import FileError, located, shown, suggestion
-from phasewright._base.files import PathLike, as_path
-from phasewright._base.writing import write
-from phasewright._output import html
-from phasewright._output.exports import (
-    apo,
-    bank,
-    c_header,
-    camilladsp,
-    cmsis,
-    coe,
-    csv,
-    ftr,
-    hex,
-    mat,
-    minidsp,
-    npy,
-    rew,
-    sox,
-    wav,
-)
+from phasewright._output.exports import bank
+from phasewright._output.exports.arrays import held_by_wav, render_csv, render_mat, render_npy, render_wav
+from phasewright._output.exports.c_header import held_by_cmsis, native_fraction_bits, render_c_header, render_cmsis
 from phasewright._output.exports.fidelity import ratio_still_meets, still_meets
-from phasewright._output.show import picture
-from phasewright._record import BankRecord, Record, parametric_of, to_json
+from phasewright._output.exports.fpga import FTR_FRACTION_BITS, held_by_ftr, render_coe, render_ftr, render_hex
+from phasewright._output.exports.players import (
+    apo_taps_file,
+    held_by_apo,
+    held_by_minidsp,
+    render_apo,
+    render_camilladsp,
+    render_minidsp,
+    render_rew,
+    render_sox,
+)
+from phasewright._output.report.show import picture, render_html
+from phasewright._result import BankRecord, Record, parametric_of, to_json
+from phasewright._util.errors import FileError, located, shown, suggestion
+from phasewright._util.files import PathLike, as_path, write
 
 
 class Rendering(NamedTuple):
@@ -88,31 +83,31 @@ def _picture(name: str) -> _Format:
 
 
 _ROOM = "design with more room under the tolerances."
-_WAV = Loss(wav.held, "as float32 taps", f"Use sox or camilladsp, which hold doubles, or {_ROOM}")
-_CMSIS = Loss(cmsis.held, "in float32", f"Use Q31, with --bits 32 or quantize(32), or {_ROOM}")
-_MINIDSP = Loss(minidsp.held, "in float32", f"Widen the sharpest features, or {_ROOM}")
-_FTR = Loss(ftr.held, "rounded to Q15", f"Search the rounding, with --bits 16 or quantize(16, 15), or {_ROOM}")
+_WAV = Loss(held_by_wav, "as float32 taps", f"Use sox or camilladsp, which hold doubles, or {_ROOM}")
+_CMSIS = Loss(held_by_cmsis, "in float32", f"Use Q31, with --bits 32 or quantize(32), or {_ROOM}")
+_MINIDSP = Loss(held_by_minidsp, "in float32", f"Widen the sharpest features, or {_ROOM}")
+_FTR = Loss(held_by_ftr, "rounded to Q15", f"Search the rounding, with --bits 16 or quantize(16, 15), or {_ROOM}")
 
 _COEFFICIENTS = {
     "json": _of_any_result(lambda record, path: to_json(record, path.parent), "json"),
-    "csv": _Format(csv.render, ("csv",), bank.as_csv, takes_complex=True, takes_branches=True),
-    "npy": _Format(npy.render, ("npy",), bank.as_npy, takes_complex=True, takes_branches=True),
-    "mat": _universal(mat.render, ("mat",), bank.as_mat),
-    "wav": _Format(wav.render, ("wav",), bank.as_wav, loss=_WAV),
-    "c": _Format(c_header.render, ("h", "hpp", "c"), bank.as_c_header, takes_complex=True, takes_branches=True),
-    "cmsis": _Format(cmsis.render, (), bank.as_cmsis, "h", scale_limit=cmsis.native_fraction_bits, loss=_CMSIS),
-    "coe": _Format(coe.render, ("coe",), takes_complex=True),
-    "hex": _Format(hex.render, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
-    "sox": _Format(sox.render, borrowed_extension="txt"),
-    "camilladsp": _Format(camilladsp.render, ("yml", "yaml"), bank.as_camilladsp),
-    "apo": _Format(apo.render, (), bank.as_apo, "txt", companions=apo.companions, loss=_WAV._replace(held=apo.held)),
-    "rew": _Format(rew.render, borrowed_extension="txt", needs_settings=True),
-    "minidsp": _Format(minidsp.render, ("bin",), loss=_MINIDSP),
-    "ftr": _Format(ftr.render, ("ftr",), takes_sections=False, scale_limit=lambda bits: ftr.FRACTION_BITS, loss=_FTR),
+    "csv": _Format(render_csv, ("csv",), bank.as_csv, takes_complex=True, takes_branches=True),
+    "npy": _Format(render_npy, ("npy",), bank.as_npy, takes_complex=True, takes_branches=True),
+    "mat": _universal(render_mat, ("mat",), bank.as_mat),
+    "wav": _Format(render_wav, ("wav",), bank.as_wav, loss=_WAV),
+    "c": _Format(render_c_header, ("h", "hpp", "c"), bank.as_c_header, takes_complex=True, takes_branches=True),
+    "cmsis": _Format(render_cmsis, (), bank.as_cmsis, "h", scale_limit=native_fraction_bits, loss=_CMSIS),
+    "coe": _Format(render_coe, ("coe",), takes_complex=True),
+    "hex": _Format(render_hex, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
+    "sox": _Format(render_sox, borrowed_extension="txt"),
+    "camilladsp": _Format(render_camilladsp, ("yml", "yaml"), bank.as_camilladsp),
+    "apo": _Format(render_apo, (), bank.as_apo, "txt", companions=apo_taps_file, loss=_WAV._replace(held=held_by_apo)),
+    "rew": _Format(render_rew, borrowed_extension="txt", needs_settings=True),
+    "minidsp": _Format(render_minidsp, ("bin",), loss=_MINIDSP),
+    "ftr": _Format(render_ftr, ("ftr",), takes_sections=False, scale_limit=lambda bits: FTR_FRACTION_BITS, loss=_FTR),
 }
 _PICTURES = {
     **{name: _picture(name) for name in ("png", "svg", "pdf")},
-    "html": _of_any_result(html.render, "html", "htm"),
+    "html": _of_any_result(render_html, "html", "htm"),
 }
 _FORMATS = _COEFFICIENTS | _PICTURES
 FORMAT_NAMES = tuple(_FORMATS)

@@ -8,19 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.errors import FileError, SpecError, check_keys, located, shown, warn
-from phasewright._base.files import PathLike, as_path, decode, exists, read_bytes
-from phasewright._measurement.points import checked_points, in_order
-from phasewright._measurement.response import Response, with_impulse
-from phasewright._readers.citi import is_citi, read_citi
+from phasewright._dsp.interpolation import checked_points, in_order
+from phasewright._dsp.response import Response, with_impulse
+from phasewright._readers.impulse import is_rew_impulse, is_sound, live_channels, read_rew_impulse, read_sound
 from phasewright._readers.named import is_named, looks_named, read_named
+from phasewright._readers.network import is_citi, is_touchstone, read_citi, read_touchstone
 from phasewright._readers.reading import MAX_BYTES, Doubt, OptionError, Reading, ReadOptions, split_lines
-from phasewright._readers.rew import is_rew_impulse, read_rew_impulse
-from phasewright._readers.sound import is_sound, live_channels, read_sound
 from phasewright._readers.spice import is_spice_raw, read_spice_raw
-from phasewright._readers.table import read_table
-from phasewright._readers.touchstone import is_touchstone, read_touchstone
-from phasewright._readers.workbook import chosen_sheet
+from phasewright._readers.table import chosen_sheet, read_table
+from phasewright._util.errors import FileError, SpecError, check_keys, located, shown, warn
+from phasewright._util.files import PathLike, as_path, decode, exists, read_bytes
 
 __all__ = [
     "MAX_BYTES",

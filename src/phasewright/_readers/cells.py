@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._base.arrays import Indices, Reals
-from phasewright._base.errors import FileError, shown
+from phasewright._util.arrays import Indices, Reals
+from phasewright._util.errors import FileError, shown
 
 COMMENT_MARKS = "*#%!;/'"
 SPACES, PAIRS = " ", " ,"  # PAIRS is the simulators' way: spaces between values, and "(a,b)" or "a,b" for one.

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import SpecError, shown
-from phasewright._base.files import exists
-from phasewright._base.units import quantity
 from phasewright._readers.reading import Reading
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import SpecError, shown
+from phasewright._util.files import exists
+from phasewright._util.units import quantity
 
 _FILTER = re.compile(r"(lr|butterworth|bessel)(\d{1,3})-(lowpass|highpass|sum|difference)")
 _LIKE_A_NAME = re.compile(rf"(?i)[a-z][\w-]+:[^/\\]*|{_FILTER.pattern}|sealed|vented")

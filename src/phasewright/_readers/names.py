@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from phasewright._base.errors import SpecError, shown, suggestion
+from phasewright._util.errors import SpecError, shown, suggestion
 
 # The words of the option `columns`, and the role that each gives to its column.
 ROLES = {

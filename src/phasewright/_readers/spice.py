@@ -10,15 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import FileError, shown
-from phasewright._base.files import decode
-from phasewright._base.units import whole_number
 from phasewright._readers.cells import numbers_in
-from phasewright._readers.choosing import MAX_CURVES, Offer, choose, listing
 from phasewright._readers.names import meaning_of, tokens
-from phasewright._readers.reading import WAVEFORM, OptionError, Reading, ReadOptions, cut_number, split_lines
+from phasewright._readers.reading import (
+    MAX_CURVES,
+    WAVEFORM,
+    Offer,
+    OptionError,
+    Reading,
+    ReadOptions,
+    choose,
+    cut_number,
+    listing,
+    split_lines,
+)
 from phasewright._readers.waveform import evenly_sampled, from_waveform
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import FileError, shown
+from phasewright._util.files import decode
+from phasewright._util.units import whole_number
 
 _START = re.compile(rb"(?is)(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*title:.*plotname:.*no\. variables:")
 _DATA_MARK = re.compile(rb"(?i)(?:\r\n|\n|\r)(binary|values):[ \t]*(?:\r\n|\n|\r)")

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from phasewright._base.arrays import Reals
-from phasewright._base.units import frequency_text, time_text
 from phasewright._readers.reading import Doubt, OptionError, Reading
 from phasewright._readers.waveform import check_samples, from_waveform, is_sustained
+from phasewright._util.arrays import Reals
+from phasewright._util.units import frequency_text, time_text
 
 MAX_RECORDED = 1 << 24  # Samples a channel: 87 s at 192 kHz.
 _RATES_APART = 48  # From 8 kHz to 384 kHz.

@@ -5,8 +5,8 @@ from phasewright._spec.band import KINDS, Band, Kind
 from phasewright._spec.coefficients import MAX_ORDER, MAX_TAPS, Coefficients, numbers, read_fraction
 from phasewright._spec.curve import CurveLike, read_curve
 from phasewright._spec.goal import Goal
-from phasewright._spec.lot import Lot
-from phasewright._spec.mask import Mask
+from phasewright._spec.impulse import Waveform
+from phasewright._spec.mask import Asked, Mask, TimeTarget
 from phasewright._spec.plant import Chain, Designed, Stage, check_no_bank, coefficients_of_design, is_complex_plant
 from phasewright._spec.spec import (
     MAX_PLANTS,
@@ -19,6 +19,4 @@ from phasewright._spec.spec import (
     spec_from_document,
     spec_to_document,
 )
-from phasewright._spec.target import Target
-from phasewright._spec.time_target import Asked, TimeTarget
-from phasewright._spec.waveform import Waveform
+from phasewright._spec.target import Ensemble, Target

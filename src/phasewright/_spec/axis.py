@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.errors import SpecError, shown
-from phasewright._base.units import frequency_text, sample_rate
+from phasewright._util.errors import SpecError, shown
+from phasewright._util.units import frequency_text, sample_rate
 
 DELAY_RULES = ("auto", "integer", "lowest")
 MAX_DELAY = 1e9  # Samples. The phase of a longer one is lost in rounding.

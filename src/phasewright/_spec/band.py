@@ -5,12 +5,12 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import SpecError, shown
-from phasewright._base.units import flag, frequency_text, hertz
-from phasewright._measurement import Interpolant, Response, flight_time
+from phasewright._dsp import Interpolant, Response, flight_time
 from phasewright._spec.axis import DELAY_RULES
 from phasewright._spec.curve import Curve, CurveLike, read_curve
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import SpecError, shown
+from phasewright._util.units import flag, frequency_text, hertz
 
 Kind: TypeAlias = Literal["tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance"]
 KINDS: tuple[Kind, ...] = ("tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance")

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import SpecError, shown
-from phasewright._transfer import Cascade, VariableDelay
+from phasewright._dsp import Cascade, VariableDelay
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import SpecError, shown
 
 MAX_TAPS = 262_144
 MAX_ORDER = 400

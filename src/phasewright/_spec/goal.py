@@ -8,18 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from phasewright._base.errors import SpecError, located
-from phasewright._base.units import frequency_text
+from phasewright._dsp import System
 from phasewright._spec.axis import Axis
 from phasewright._spec.band import Band, stated
 from phasewright._spec.coefficients import Coefficients
-from phasewright._spec.lot import Lot
-from phasewright._spec.mask import Mask
+from phasewright._spec.impulse import impulse_response
+from phasewright._spec.mask import Mask, TimeTarget
 from phasewright._spec.plant import Plant, is_complex_plant, measured_range, reach_of, system_over
-from phasewright._spec.target import Target
-from phasewright._spec.time_target import TimeTarget
-from phasewright._spec.waveform import impulse_response
-from phasewright._transfer import System
+from phasewright._spec.target import Ensemble, Target
+from phasewright._util.errors import SpecError, located
+from phasewright._util.units import frequency_text
 
 _DEFAULT_HEADROOM = 10 ** (3 / 20)
 _MASK_HEADROOM = 10 ** (12 / 20)  # Sharpening an edge takes treble gain, but more would mostly amplify noise.
@@ -30,7 +28,7 @@ _TYPICAL = 4  # Plants.
 
 
 class Goal:
-    """Each band has a `Lot` of targets, and each mask a time target, for every plant."""
+    """Each band has a `Ensemble` of targets, and each mask a time target, for every plant."""
 
     def __init__(
         self,
@@ -43,7 +41,7 @@ class Goal:
     ) -> None:
         self.axis, self.plants, self.stated_cap = axis, plants, max_gain
         self.plant = plants[0]
-        self._hold(_lots([band for band in limits if isinstance(band, Band)], axis, plants))
+        self._hold(_ensembles([band for band in limits if isinstance(band, Band)], axis, plants))
         masks = [mask for mask in limits if isinstance(mask, Mask)]
         is_complex = any(map(is_complex_plant, plants)) or any(np.iscomplexobj(mask.input) for mask in masks)
         self.real_taps = not (baseband or is_complex) and all(target.low >= 0 for target in self.bands)
@@ -56,15 +54,15 @@ class Goal:
         self.delay: float | str = delay
         self.masks = _time_targets(masks, self)
 
-    def _hold(self, lots: list[Lot]) -> None:
-        self.lots = lots
-        self.bands = [lot.targets[0] for lot in lots]  # Behind the first plant.
-        self.targets = [target for lot in lots for target in lot.targets]
+    def _hold(self, ensembles: list[Ensemble]) -> None:
+        self.ensembles = ensembles
+        self.bands = [ensemble.targets[0] for ensemble in ensembles]  # Behind the first plant.
+        self.targets = [target for ensemble in ensembles for target in ensemble.targets]
         self.pass_bands = [target for target in self.targets if not target.is_stop]
 
-    def _with(self, lots: list[Lot]) -> "Goal":
+    def _with(self, ensembles: list[Ensemble]) -> "Goal":
         changed = copy.copy(self)
-        changed._hold(lots)
+        changed._hold(ensembles)
         return changed
 
     @property
@@ -93,7 +91,9 @@ class Goal:
     @cached_property
     def typical(self) -> "Goal":
         """With a few of the plants, for guesses."""
-        return self._with([Lot(lot.targets[:: math.ceil(len(lot.targets) / _TYPICAL)]) for lot in self.lots])
+        return self._with(
+            [Ensemble(ensemble.targets[:: math.ceil(len(ensemble.targets) / _TYPICAL)]) for ensemble in self.ensembles]
+        )
 
     @cached_property
     def asked_gain(self) -> float:
@@ -101,14 +101,18 @@ class Goal:
         largest = [0.0]
         for target in self.pass_bands:
             is_fine = target.has_plant and len(self.plants) <= _TYPICAL
-            w = np.union1d(target.survey, np.linspace(target.low, target.high, 16385)) if is_fine else target.survey
+            w = (
+                np.union1d(target.dense_grid, np.linspace(target.low, target.high, 16385))
+                if is_fine
+                else target.dense_grid
+            )
             gain, plant = target.gain(w), np.abs(target.plant.response(w))
             null = plant <= 1e-14 * plant.max()
             largest.append(math.inf if gain[null].any() else (gain[~null] / plant[~null]).max(initial=0))
         return float(max(largest)) or 1.0
 
     @property
-    def error_is_use(self) -> bool:
+    def error_is_normalized(self) -> bool:
         """Whether the error is the largest share used of a tolerance, so that 1 or less means met."""
         is_stated = all(band.stated for band in self.bands) and all(mask.is_stated for mask in self.masks)
         return is_stated and not self.is_weighted
@@ -122,7 +126,7 @@ class Goal:
 
     def inverted(self) -> "Goal":
         """The goal of minus the filter. It must have no mask."""
-        return self._with([Lot([target.inverted() for target in lot.targets]) for lot in self.lots])
+        return self._with([Ensemble([target.inverted() for target in ensemble.targets]) for ensemble in self.ensembles])
 
     def with_cap(self, max_gain: float | None) -> "Goal":
         changed = copy.copy(self)
@@ -136,7 +140,7 @@ class Goal:
 
     def pass_bands_only(self) -> "Goal":
         """And the masks."""
-        return self._with([lot for lot in self.lots if not lot.targets[0].is_stop])
+        return self._with([ensemble for ensemble in self.ensembles if not ensemble.targets[0].is_stop])
 
     def check_bounded(self, system: System) -> None:
         """Refuse a filter whose errors could not be measured."""
@@ -173,9 +177,9 @@ def _limits_phase_only_at_points(pass_bands: Sequence[Target]) -> bool:
     return bool(holding) and all(band.low == band.high and "delay_tolerance" not in band.stated for band in holding)
 
 
-def _lots(bands: Sequence[Band], axis: Axis, plants: Sequence[Plant]) -> list[Lot]:
+def _ensembles(bands: Sequence[Band], axis: Axis, plants: Sequence[Plant]) -> list[Ensemble]:
     if len(plants) == 1:
-        return [Lot([target]) for target in _resolve(bands, axis, plants[0])]
+        return [Ensemble([target]) for target in _resolve(bands, axis, plants[0])]
     (first, low), (last, high) = (
         pick(enumerate((measured_range(plant)[end] for plant in plants), 1), key=lambda pair: pair[1])
         for end, pick in enumerate((max, min))
@@ -188,17 +192,17 @@ def _lots(bands: Sequence[Band], axis: Axis, plants: Sequence[Plant]) -> list[Lo
         )
     with located("plant 1"):
         targets = _resolve(bands, axis, plants[0])
-    lots = [[] if target.has_plant else [target] for target in targets]
+    ensembles = [[] if target.has_plant else [target] for target in targets]
     for number, plant in enumerate(plants, 1):
-        for target, lot in zip(targets, lots, strict=True):
+        for target, ensemble in zip(targets, ensembles, strict=True):
             with located(f"plant {number}"), located(f"band {target.number}"):
                 if target.has_plant:
                     for edge in target.band.edges:
                         axis.edge(edge, reach_of(plant, axis))
-                    lot.append(target.behind(system_over(plant, axis, target.band.edges), number, 1 / len(plants)))
+                    ensemble.append(target.behind(system_over(plant, axis, target.band.edges), number, 1 / len(plants)))
                     if not (isinstance(plant, Coefficients) and plant.pole_radius < 1 - 1e-6):
-                        target.check_bounded(lot[-1].plant, "plant")
-    return [Lot(lot) for lot in lots]
+                        target.check_bounded(ensemble[-1].plant, "plant")
+    return [Ensemble(ensemble) for ensemble in ensembles]
 
 
 def _time_targets(masks: Sequence[Mask], goal: Goal) -> list[TimeTarget]:
@@ -224,13 +228,13 @@ def _resolve(bands: Sequence[Band], axis: Axis, plant: Plant) -> list[Target]:
     if text > _MAX_TEXT:
         raise SpecError(f"the bands' formulas have {text:,} characters, over the limit of {_MAX_TEXT:,}. Use tables.")
     made: dict[int, Target] = {}
-    bends = 0
+    knots = 0
     for index in sorted(range(len(bands)), key=lambda index: bands[index].edges[0]):
         low = bands[index].edges[0]
         lower = [i for i, other in made.items() if not other.is_stop and bands[i].edges[0] < low <= bands[i].edges[1]]
         with located(f"band {index + 1}"):
             made[index] = Target(index + 1, bands[index], axis, plant, made[max(lower)] if lower else None)
-            if (bends := bends + len(made[index].bends)) > _MAX_BENDS:
+            if (knots := knots + len(made[index].knots)) > _MAX_BENDS:
                 raise SpecError(
                     f"the formulas swing so fast that following them takes over the limit of {_MAX_BENDS:,} points. "
                     "Check that each is written for f, in the unit of fs, or w, in rad/sample."

@@ -9,14 +9,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import SpecError, check_keys, located, shown
-from phasewright._base.units import MAX_FREQUENCY, choice, flag, frequency_text, sample_rate, whole_number
-from phasewright._measurement import Impulse, Interpolant, Response, impulse_of, with_impulse
+from phasewright._dsp import Cascade, Impulse, Interpolant, Response, System, impulse_of, with_impulse
 from phasewright._spec.axis import Axis
 from phasewright._spec.coefficients import Coefficients, numbers, with_imaginary
 from phasewright._spec.stages import Analog, AtRate, InSeries, analog_polynomials, cic_taps
-from phasewright._transfer import Cascade, System
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import SpecError, check_keys, located, shown
+from phasewright._util.units import MAX_FREQUENCY, choice, flag, frequency_text, sample_rate, whole_number
 
 Plant: TypeAlias = "Coefficients | Response | Chain | None"
 
@@ -303,7 +302,7 @@ class _Measured:
             )
         self._axis = axis
         self._interpolant = Interpolant(response, *edges)
-        self.landmarks: Reals = axis.w(response.f[(edges[0] <= response.f) & (response.f <= edges[1])])
+        self.critical_points: Reals = axis.w(response.f[(edges[0] <= response.f) & (response.f <= edges[1])])
 
     def response(self, w: Reals) -> Complexes:
         return self._interpolant.at(self._axis.f(w))

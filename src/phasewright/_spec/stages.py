@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import SpecError, check_keys, shown
-from phasewright._base.units import whole_number
+from phasewright._dsp import AROUND_A_ROOT, Cascade, System, convolved, repeated
 from phasewright._spec.axis import Axis
 from phasewright._spec.coefficients import MAX_TAPS, Coefficients, with_imaginary
-from phasewright._transfer import AROUND_A_ROOT, Cascade, System, convolved, repeated
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import SpecError, check_keys, shown
+from phasewright._util.units import whole_number
 
 _MAX_ANALOG_ORDER = 40
 _MAX_CIC_ORDER = 16
@@ -63,7 +63,7 @@ class Analog:
         self._zeros, self._poles = (np.roots(part) / axis.fs - 2j * np.pi * axis.center / axis.fs for part in (b, a))
         self._log_gain = np.log(complex(b[0] / a[0])) + (len(b) - len(a)) * np.log(axis.fs)
         sharp = self._poles[np.abs(self._poles.real) < 0.1]
-        self.landmarks: Reals = (sharp.imag[:, None] + np.abs(sharp.real)[:, None] * AROUND_A_ROOT).ravel()
+        self.critical_points: Reals = (sharp.imag[:, None] + np.abs(sharp.real)[:, None] * AROUND_A_ROOT).ravel()
 
     def response(self, w: Reals) -> Complexes:
         with np.errstate(all="ignore"):  # At a zero the logarithm is -inf, and the response 0.
@@ -82,13 +82,13 @@ class AtRate:
         self._system, self._rate = system, rate
         ripples = system.length * (high - low) / rate / (2 * np.pi)
         if (high - low) / rate / (2 * np.pi) * (
-            system.landmarks.size + _POINTS_PER_RIPPLE * system.length
+            system.critical_points.size + _POINTS_PER_RIPPLE * system.length
         ) > _MAX_LANDMARKS:
             raise SpecError(
                 f"a stage has {ripples:,.0f} ripples in the band, too many to follow. Narrow the band, or check its fs."
             )
         even = np.linspace(low, high, int(_POINTS_PER_RIPPLE * ripples) * (ripples > _SEEN_ANYWAY))
-        self.landmarks: Reals = np.append(even, rate * repeated(system.landmarks, low / rate, high / rate))
+        self.critical_points: Reals = np.append(even, rate * repeated(system.critical_points, low / rate, high / rate))
 
     def response(self, w: Reals) -> Complexes:
         return self._system.response(w / self._rate)
@@ -100,7 +100,7 @@ class AtRate:
 class InSeries:
     def __init__(self, systems: Sequence[System]) -> None:
         self._systems = systems
-        self.landmarks: Reals = np.unique(np.concatenate([system.landmarks for system in systems]))
+        self.critical_points: Reals = np.unique(np.concatenate([system.critical_points for system in systems]))
 
     def response(self, w: Reals) -> Complexes:
         return np.prod([system.response(w) for system in self._systems], axis=0)

@@ -1,19 +1,73 @@
-"""One band behind one plant, as functions of frequency: what is wanted and how closely, in rad/sample."""
+"""A band resolved into functions of frequency, behind one plant or behind each of an ensemble."""
 
 import copy
 import functools
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import SpecError, shown
-from phasewright._base.units import frequency_text
+from phasewright._dsp import System
 from phasewright._spec.axis import MAX_DELAY, Axis
 from phasewright._spec.band import KINDS, Band, Kind, curves_of, fault, is_pin, is_zero
-from phasewright._spec.knots import PANELS, Function, antiderivative, extra_knots, knots_to_follow
 from phasewright._spec.plant import Plant, reach_of, system_over
-from phasewright._transfer import System
+from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._util.errors import SpecError, shown
+from phasewright._util.units import frequency_text
+
+# Finding where a curve bends or jumps, and integrating it to round-off.
+
+Function = Callable[[Reals], Reals]
+
+PANELS = 2048
+_MAX_HALVINGS = 42
+_MAX_KNOTS = 20_000
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+def extra_knots(function: Function, low: float, high: float, tolerance: float) -> Reals:
+    """Points to add to an even grid, for straight lines to follow `function` within `tolerance` of its size."""
+    even = np.linspace(low, high, PANELS + 1)
+    values = function(even)
+    allowed = tolerance * np.abs(values).max()
+    left, right, left_value, right_value = even[:-1], even[1:], values[:-1], values[1:]
+    knots = np.empty(0)
+    for _ in range(_MAX_HALVINGS):
+        middle = (left + right) / 2
+        value = function(middle)
+        bent = np.abs(value - (left_value + right_value) / 2) > allowed
+        if not 0 < bent.sum() <= _MAX_KNOTS - len(knots):
+            break
+        middle, value = middle[bent], value[bent]
+        knots = np.concatenate([knots, middle])
+        left, left_value = np.concatenate([left[bent], middle]), np.concatenate([left_value[bent], value])
+        right, right_value = np.concatenate([middle, right[bent]]), np.concatenate([value, right_value[bent]])
+    return knots
+
+
+def knots_to_follow(function: Function, low: float, high: float) -> Reals:
+    """Rising points between which `function` is straight to a part in 1e7, where a few thousand can do that."""
+    return np.union1d(np.linspace(low, high, PANELS + 1), extra_knots(function, low, high, 1e-7))
+
+
+def antiderivative(function: Function, knots: Reals) -> Function:
+    """The integral from the first knot, for a function that is smooth between knots."""
+
+    def integral(start: Reals, end: Reals) -> Reals:
+        half = (end - start) / 2
+        points = (start + half)[:, None] + half[:, None] * _NODES
+        return half * (function(points.ravel()).reshape(points.shape) @ _WEIGHTS)
+
+    at_knots = np.concatenate([[0], np.cumsum(integral(knots[:-1], knots[1:]))])
+
+    def from_first_knot(w: Reals) -> Reals:
+        panel = np.maximum(np.searchsorted(knots, w, side="right") - 1, 0)
+        return at_knots[panel] + integral(knots[panel], w)
+
+    return from_first_knot
+
+
+# One band behind one plant, as functions of frequency: what is wanted and how closely, in rad/sample.
 
 
 class Target:
@@ -30,7 +84,7 @@ class Target:
         self.stated: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind in self.curves)
         self.is_pin = is_pin(band) and "tolerance" in self.curves and is_zero(self.curves["tolerance"])
         self._check()
-        self.is_stop = not self.gain(self.survey).any()
+        self.is_stop = not self.gain(self.dense_grid).any()
         self._check_vanishing_gain()
         low = np.array([self.low])
         self._first_lag = float((continues.lag(low) if continues else self._curve("delay", low) * low)[0])
@@ -93,10 +147,10 @@ class Target:
         return allowed, allowed
 
     @cached_property
-    def landmarks(self) -> Reals:
+    def critical_points(self) -> Reals:
         """Frequencies inside the band that an even grid could miss: corners, steps and the plant's resonances."""
         rows = [self.axis.w(curve.table[:, 0]) for curve in self.curves.values()]
-        w = np.unique(np.concatenate([self.plant.landmarks, *rows, self.bends]))
+        w = np.unique(np.concatenate([self.plant.critical_points, *rows, self.knots]))
         return w[(self.low < w) & (w < self.high)]
 
     @cached_property
@@ -107,16 +161,16 @@ class Target:
         return w if self.band.at_points and len(w) > 1 and not self.plant_number else None
 
     @cached_property
-    def bends(self) -> Reals:
+    def knots(self) -> Reals:
         """The points that it takes, beyond an even grid, to follow the band's formulas and functions."""
         names = [name for name, curve in self.curves.items() if curve.constant is None and not curve.table.size]
         found = [extra_knots(functools.partial(self._curve, name), self.low, self.high, 1e-4) for name in names]
         return np.concatenate([np.empty(0), *found])
 
     @cached_property
-    def survey(self) -> Reals:
+    def dense_grid(self) -> Reals:
         """Enough frequencies to see everything that the band asks for, whatever the filter."""
-        return np.union1d(np.linspace(self.low, self.high, PANELS + 1), self.landmarks)
+        return np.union1d(np.linspace(self.low, self.high, PANELS + 1), self.critical_points)
 
     @property
     def is_plain(self) -> bool:
@@ -134,7 +188,7 @@ class Target:
 
     @property
     def phase_varies(self) -> bool:
-        return self.curves["phase"].constant is None and bool(np.ptp(self._curve("phase", self.survey)) > 0)
+        return self.curves["phase"].constant is None and bool(np.ptp(self._curve("phase", self.dense_grid)) > 0)
 
     def samples(self, name: str) -> list[list[float]]:
         """A curve as the rows of a table."""
@@ -146,7 +200,7 @@ class Target:
         return np.column_stack([f, self._curve(name, w)])[: 1 if low == high else None].tolist()
 
     def check_bounded(self, system: System, name: str) -> None:
-        w = np.union1d(self.survey, system.landmarks.clip(self.low, self.high))
+        w = np.union1d(self.dense_grid, system.critical_points.clip(self.low, self.high))
         if not (bounded := np.abs(system.response(w)) < 1e30).all():
             where = self.axis.text(w[bounded.argmin()])
             raise SpecError(f"the {name}'s gain is unbounded at {where}. Keep the band away from that frequency.")
@@ -181,12 +235,12 @@ class Target:
         delay = functools.partial(self._curve, "delay")
         if "delay" not in self.curves or self.curves["delay"].constant is not None:
             return lambda w: delay(w) * (w - self.low)
-        knots = self.survey if self.curves["delay"].table.size else knots_to_follow(delay, self.low, self.high)
+        knots = self.dense_grid if self.curves["delay"].table.size else knots_to_follow(delay, self.low, self.high)
         return antiderivative(delay, knots)
 
     def _check(self) -> None:
         for name, curve in self.curves.items():
-            values = self._curve(name, self.survey)
+            values = self._curve(name, self.dense_grid)
             if name == "delay" and np.abs(values).max() > MAX_DELAY:
                 raise SpecError(f"delay = {shown(curve.source)}: keep it within {MAX_DELAY:g} samples.")
             if curve.constant is None:
@@ -206,10 +260,64 @@ class Target:
             raise SpecError(f"{name} = {shown(self.curves[name].source)}{where}: {problem}")
 
     def _check_vanishing_gain(self) -> None:
-        gain = self.gain(self.survey)
+        gain = self.gain(self.dense_grid)
         relative = [kind for kind in self.stated if kind in KINDS[2:] or self.curves[kind].unit == "dB"]
         if (relative := [kind for kind in relative if kind != "tolerance"]) and gain.min() <= 1e-12 * gain.max():
             raise SpecError(
-                f"{relative[0]} has no meaning at {self.axis.text(self.survey[gain.argmin()])}, where the wanted "
+                f"{relative[0]} has no meaning at {self.axis.text(self.dense_grid[gain.argmin()])}, where the wanted "
                 "gain is 0. Keep the band away from that frequency, or use tolerance."
             )
+
+
+# One band behind every plant of a spec, with all the plants' responses in one array.
+
+
+class Ensemble:
+    def __init__(self, targets: list[Target]) -> None:
+        self.targets = targets
+        self._table: _Sampled | None = None
+
+    def all_at(self, w: Reals) -> Target:
+        """The band behind a plant that answers for `w` alone, with a row for each plant. The last one is kept."""
+        if self._table is None or not np.array_equal(self._table.w, w):
+            self._table = _Sampled(self.targets, w)
+        return self.targets[0].behind(self._table)
+
+    @cached_property
+    def shared_landmarks(self) -> Reals:
+        """The band's own, and the plants' if they all have the same, as sweeps on one instrument do."""
+        first = self.targets[0]
+        is_shared = all(np.array_equal(one.critical_points, first.critical_points) for one in self.targets)
+        return first.critical_points if is_shared else np.setdiff1d(first.critical_points, first.plant.critical_points)
+
+    @cached_property
+    def own_landmarks(self) -> tuple[Target, Reals, Indices]:
+        """The rest, end to end: the band behind each one's own plant, their frequencies, and whose each is."""
+        each = [np.setdiff1d(one.critical_points, self.shared_landmarks, assume_unique=True) for one in self.targets]
+        owners = np.repeat(np.arange(len(each)), [len(w) for w in each])
+        return self.targets[0].behind(_Sampled(self.targets, each)), np.concatenate(each), owners
+
+
+class _Sampled:
+    """Plants at the same frequencies, in rows; or each at its own, end to end."""
+
+    critical_points = np.empty(0)
+
+    def __init__(self, targets: list[Target], w: Reals | list[Reals]) -> None:
+        self.w = w
+        self._pairs = list(zip(targets, w if isinstance(w, list) else [w] * len(targets), strict=True))
+        self._joined = np.concatenate if isinstance(w, list) else np.array
+
+    def response(self, w: Reals) -> Complexes:
+        return self._responses
+
+    def group_delay(self, w: Reals) -> Reals:
+        return self._delays
+
+    @cached_property
+    def _responses(self) -> Complexes:
+        return self._joined([target.plant.response(w) for target, w in self._pairs])
+
+    @cached_property
+    def _delays(self) -> Reals:
+        return self._joined([target.plant.group_delay(w) for target, w in self._pairs])

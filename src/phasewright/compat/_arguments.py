@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import SpecError, shown, warn
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import SpecError, shown, warn
 
 
 def is_given(value: object) -> bool:

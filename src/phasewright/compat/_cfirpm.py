@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phasewright._analysis import score_of
-from phasewright._base.arrays import Complexes, Flags, Reals
-from phasewright._base.errors import SpecError, quietly, shown, warn
-from phasewright._base.units import choice, flag, whole_number
 from phasewright._design import Design, record_of
-from phasewright._methods.analyze import analyze
-from phasewright._methods.fir import fir
-from phasewright._methods.fir.delay_scan import natural_fraction
-from phasewright._methods.result import is_wanting
+from phasewright._filters.analyze import analyze
+from phasewright._filters.fir import fir
+from phasewright._filters.fir.family import natural_fraction
+from phasewright._filters.outcome import is_wanting
+from phasewright._result import score_of
 from phasewright._spec import MAX_TAPS, Band, CurveLike, Spec, goal_of
+from phasewright._util.arrays import Complexes, Flags, Reals
+from phasewright._util.errors import SpecError, quietly, shown, warn
+from phasewright._util.units import choice, flag, whole_number
 from phasewright.compat._arguments import band_edges, check_weights, is_given, one_each, vector, warn_of_ignored
 from phasewright.compat._responses import Function, Wanted, grid, read_response
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import SpecError, located, shown, warn
-from phasewright._base.units import whole_number
-from phasewright._methods.allpass import allpass
+from phasewright._filters.allpass import allpass
 from phasewright._spec import MAX_ORDER, Band, Spec
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import SpecError, located, shown, warn
+from phasewright._util.units import whole_number
 from phasewright.compat._arguments import band_edges, check_weights, frequencies, is_given, one_each, warn_of_ignored
 
 _IGNORED = {

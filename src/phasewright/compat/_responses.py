@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Reals
-from phasewright._base.errors import SpecError, shown
-from phasewright._base.units import choice
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import SpecError, shown
+from phasewright._util.units import choice
 from phasewright.compat._arguments import check_weights, is_given, one_each, vector
 
 Function: TypeAlias = Callable[[Reals], Complexes]

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize, signal
 
 from phasewright import Band, InfeasibleError, Response, Spec, allpass, analyze
-from phasewright._methods.allpass.bound import bound_for_polarity
-from phasewright._methods.allpass.candidate import AllPass
+from phasewright._filters.allpass.bound import bound_for_polarity
+from phasewright._filters.allpass.candidate import AllPass
 from phasewright._spec import goal_of
 
 ELLIPTIC = signal.ellip(4, 1, 40, 0.2, output="sos")

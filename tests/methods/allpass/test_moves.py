@@ -5,12 +5,11 @@ import pytest
 from scipy import signal
 
 from phasewright import Band, Spec
-from phasewright._methods.allpass.candidate import coefficients_of, group_delay, lag
-from phasewright._methods.allpass.residuals import Problem
-from phasewright._methods.allpass.table import Table, band_lags
-from phasewright._methods.poles.lattice import Moves
-from phasewright._methods.poles.residuals import Point
-from phasewright._methods.poles.roots import with_conjugates
+from phasewright._filters.allpass.candidate import coefficients_of, group_delay, lag
+from phasewright._filters.allpass.residuals import AllPassProblem, AllPassTable, band_lags
+from phasewright._filters.poles import Point
+from phasewright._filters.poles.lattice import Moves
+from phasewright._filters.poles.roots import with_conjugates
 from phasewright._spec import goal_of
 
 W = np.linspace(0, np.pi, 401)
@@ -44,7 +43,7 @@ def test_gradients_match_finite_differences(poles, curve):
 def test_jacobian_of_every_kind_of_error_matches_finite_differences():
     bands = [Band((0, 0.3), tolerance=0.1, weight="1 + f"), Band((0.4, 0.6), phase_tolerance=0.2, delay_tolerance=3)]
     goal = goal_of(Spec(bands, plant=signal.butter(2, 0.7, output="sos")))
-    problem = Problem(Table(band_lags(goal.targets, 5), 5), 0.99, delay_is_free=True, norm="peak")
+    problem = AllPassProblem(AllPassTable(band_lags(goal.targets, 5), 5), 0.99, delay_is_free=True, norm="peak")
     here, step = problem.at(Point(POLES["pairs and reals"], 6.0)), 1e-6
     differences = [here.moved(x).errors - here.moved(-x).errors for x in step * np.eye(6)]
     np.testing.assert_allclose(here.jacobian, np.transpose(differences) / (2 * step), atol=1e-6, rtol=1e-6)

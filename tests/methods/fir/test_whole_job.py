@@ -103,7 +103,7 @@ def one_side(rng):
     return [*bands(rng), Mask((-2, 40), input="step", value=0.98, side="upper", weight=rng.uniform(1, 4))], [None]
 
 
-def lot(rng):
+def ensemble(rng):
     return bands(rng, tolerance=0.05, hard=True), [analog_like(rng, 0.01) for _ in range(6)]
 
 
@@ -113,15 +113,17 @@ def chain(rng):
 
 
 @pytest.mark.parametrize("method", ["minimax", "least-squares"])
-@pytest.mark.parametrize("kind", [overshoot, settling, symbols, one_side, lot, chain])
+@pytest.mark.parametrize("kind", [overshoot, settling, symbols, one_side, ensemble, chain])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_random_spec_reaches_the_general_solvers_optimum(seed, kind, method):
     rng = np.random.default_rng(seed)
     numtaps, delay, (limits, plants) = int(rng.integers(12, 17)), int(rng.integers(5, 8)), kind(rng)
     spec = Spec(limits, fs=2, delay=delay, max_gain=CAP, **({"plants": plants} if plants[1:] else {"plant": plants[0]}))
     design = pw.fir(numtaps, spec, method=method)
-    optimum, (reached, used) = (general(limits, plants, numtaps, delay, method, taps) for taps in (None, design.b))
-    assert used <= 1 + 1e-6
+    optimum, (reached, normalized) = (
+        general(limits, plants, numtaps, delay, method, taps) for taps in (None, design.b)
+    )
+    assert normalized <= 1 + 1e-6
     assert optimum * (1 - 1e-4) - 1e-9 <= reached <= optimum * 1.02 + 1e-9  # The general solver's grid is coarse.
     if method == "minimax":
         assert design.status == "optimal" or design.error < 1e-9

@@ -7,11 +7,11 @@ import pytest
 from scipy import optimize, signal
 
 from phasewright import Band, Spec, analyze, iir
-from phasewright._methods.iir import bounds as proofs
-from phasewright._methods.iir.candidate import Iir
-from phasewright._methods.iir.race import Race
-from phasewright._methods.iir.starts import Aim, refitted, starts
-from phasewright._methods.poles.descent import descend
+from phasewright._filters.iir import bounds as proofs
+from phasewright._filters.iir.candidate import Iir
+from phasewright._filters.iir.multistart import MultiStart
+from phasewright._filters.iir.starts import Aim, refitted, starts
+from phasewright._filters.poles.descent import levenberg_marquardt
 from phasewright._spec import goal_of
 
 LOW_PASS = Spec([Band((0, 0.2)), Band((0.4, 1), gain=0)], delay=5)
@@ -42,10 +42,10 @@ def test_the_elliptic_filter_is_found_and_proved(order, edge):
 def witnesses(spec, order):
     """Poor filters, and better and better ones."""
     goal = goal_of(spec)
-    problem = Race(goal, order, order, 0.999, "peak", spec.delay or 0.0).problem
+    problem = MultiStart(goal, order, order, 0.999, "peak", spec.delay or 0.0).problem
     for point, _ in zip(starts(goal, problem, spec.delay or 0.0), range(4), strict=False):
         for steps in (0, 2, 8):
-            point = descend(replace(problem, firmness=60.0), point, steps, 1e-5, 0.1).here.point
+            point = levenberg_marquardt(replace(problem, penalty_weight=60.0), point, steps, 1e-5, 0.1).here.point
             yield problem, point, Iir(goal, point, point.delay).error
 
 
@@ -58,7 +58,10 @@ def test_no_witness_proves_more_than_the_elliptic_filter_reaches(stop):
 def test_one_alternation_too_few_proves_nothing():
     """The best filter with a zero less alternates once less, at a level that the elliptic filter beats."""
     goal = goal_of(elliptic(4, 0.3)[1])
-    smaller, problem = Race(goal, 4, 3, 0.999, "peak", 0.0).run(), Race(goal, 4, 4, 0.999, "peak", 0.0).problem
+    smaller, problem = (
+        MultiStart(goal, 4, 3, 0.999, "peak", 0.0).run(),
+        MultiStart(goal, 4, 4, 0.999, "peak", 0.0).problem,
+    )
     point = smaller.best.point
     assert smaller.lower_bound > 1.1
     assert proofs.gain_bound(problem, refitted(problem, point, point.poles, 0.0)) <= 1
@@ -89,7 +92,7 @@ def exact_fit(**tolerance):
     """The plant's inverse has no error at all, so any bound above 0 is false."""
     plant = np.array([[1, -1.5, 0.7, 1, -1.2, 0.5]])
     goal = goal_of(Spec(Band((0, 1), **tolerance), plant=plant, delay=0))
-    problem = Race(goal, 2, 2, 0.999, "peak", 0.0).problem
+    problem = MultiStart(goal, 2, 2, 0.999, "peak", 0.0).problem
     return problem, Aim(problem, 0.0, np.zeros(len(problem.table.w))).with_numerator(np.roots(plant[0, :3]))
 
 

@@ -8,7 +8,7 @@ from scipy import optimize, signal
 
 import phasewright as pw
 from phasewright import Band, Mask, Spec, Stage, iir
-from phasewright._cli import main
+from phasewright._app.cli import main
 
 BANDS = [Band((0, 0.2)), Band((0.4, 1), gain=0)]
 LOW_PASS = Spec(BANDS, delay=5)
@@ -49,9 +49,13 @@ def test_gain_phase_and_delay_tolerances_are_met():
     turned = response(design.sos, f) * np.exp(6j * np.pi * f)
     delay = signal.group_delay((design.b, design.a), f, fs=2)[1]
     gain = np.abs(turned) - 1
-    uses = [gain / (10 ** (np.sign(gain + 1e-99) * 0.3 / 20) - 1), np.degrees(np.angle(turned)) / 2, (delay - 6) / 0.6]
+    normalized_errors = [
+        gain / (10 ** (np.sign(gain + 1e-99) * 0.3 / 20) - 1),
+        np.degrees(np.angle(turned)) / 2,
+        (delay - 6) / 0.6,
+    ]
     assert design.met
-    assert np.abs(uses).max() == pytest.approx(design.error, rel=1e-3)
+    assert np.abs(normalized_errors).max() == pytest.approx(design.error, rel=1e-3)
 
 
 def test_auto_finds_the_order_of_the_elliptic_filter_in_a_narrow_audio_band():

@@ -7,11 +7,11 @@ import pytest
 from scipy import signal
 
 from phasewright import Band, Mask, Spec
-from phasewright._methods.iir.candidate import Iir, arranged, paired
-from phasewright._methods.iir.race import Race
-from phasewright._methods.iir.table import Measure
-from phasewright._methods.poles.residuals import Point
-from phasewright._methods.poles.roots import with_conjugates
+from phasewright._filters.iir.candidate import Iir, arranged, paired
+from phasewright._filters.iir.multistart import MultiStart
+from phasewright._filters.iir.table import Measure
+from phasewright._filters.poles import Point
+from phasewright._filters.poles.roots import with_conjugates
 from phasewright._spec import goal_of
 
 POLES = with_conjugates(np.array([0.8995 * np.exp(1j), 0.2 + 0.5j]), np.array([-0.8995, 0.4]))  # Three at the limit.
@@ -26,7 +26,7 @@ PLANT = signal.butter(2, 0.7, output="sos")
 def residuals(limits, zeros, delay):
     goal = goal_of(Spec(limits, plant=PLANT, delay=2))
     numerator = np.append(1, np.random.default_rng(zeros).normal(size=zeros) / 10)
-    return goal, Race(goal, 6, zeros, 0.9, "peak", delay).problem.at(Point(POLES, 2.0, numerator))
+    return goal, MultiStart(goal, 6, zeros, 0.9, "peak", delay).problem.at(Point(POLES, 2.0, numerator))
 
 
 @pytest.mark.parametrize("zeros", [0, 3, 6, 9])

@@ -9,8 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import phasewright as pw
-from phasewright._methods.maxflat.region_one import least_lead
-from phasewright._methods.maxflat.sectors import vertex_cutoff
+from phasewright._filters.maxflat.sectors import least_lead, vertex_cutoff
 
 EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("maxflat-*.toml"))
 

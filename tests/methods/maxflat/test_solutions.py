@@ -7,9 +7,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import phasewright as pw
-from phasewright._methods.maxflat import monodromy
-from phasewright._methods.maxflat.monotone import never_negative
-from phasewright._methods.maxflat.series import Flatness
+from phasewright._filters.maxflat import solutions as monodromy
+from phasewright._filters.maxflat.polynomial import Flatness, never_negative
 
 TABLE_1 = [
     [1],

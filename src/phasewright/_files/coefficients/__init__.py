@@ -11,19 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.errors import FileError, located
-from phasewright._base.files import MEGABYTE, decode, read_bytes
-from phasewright._base.units import choice
 from phasewright._design import design_from_json
 from phasewright._files.coefficients.named import FROM_MATLAB, Given, from_named, role_of
 from phasewright._files.coefficients.presets import is_preset, read_preset
 from phasewright._files.coefficients.text import read_text
 from phasewright._files.coefficients.words import FLOATS, holds_floats, is_ftr, read_floats, read_ftr
+from phasewright._readers.impulse import is_rew_impulse, is_sound, rew_samples, sound_samples
 from phasewright._readers.reading import ReadOptions, split_lines
-from phasewright._readers.rew import is_rew_impulse, rew_samples
-from phasewright._readers.sound import is_sound, sound_samples
-from phasewright._readers.workbook import chosen_sheet
+from phasewright._readers.table import chosen_sheet
 from phasewright._spec import MAX_TAPS
+from phasewright._util.errors import FileError, located
+from phasewright._util.files import MEGABYTE, decode, read_bytes
+from phasewright._util.units import choice
 
 __all__ = ["Given", "read_coefficients"]
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes
-from phasewright._base.errors import FileError, shown
-from phasewright._readers.choosing import listing
-from phasewright._readers.reading import Doubt
+from phasewright._readers.reading import Doubt, listing
 from phasewright._spec import MAX_TAPS, numbers, read_fraction
+from phasewright._util.arrays import Complexes
+from phasewright._util.errors import FileError, shown
 
 _FACTOR_NAME = re.compile(r"g|k|\w*(?:gain|scale|scaling|factor)\w*", re.IGNORECASE)
 IS_BANK = "this is a bank of several filters. Take one out of its JSON, with `export --channel NAME`."

@@ -10,14 +10,14 @@ import unicodedata
 
 import numpy as np
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import FileError, located, shown
-from phasewright._base.files import MEGABYTE
-from phasewright._base.units import is_rate
 from phasewright._files.coefficients.named import Given
 from phasewright._readers.reading import Doubt
-from phasewright._record.parametric import Biquad, Shape
+from phasewright._result.equalizer import Biquad, Shape
 from phasewright._spec import Coefficients
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import FileError, located, shown
+from phasewright._util.files import MEGABYTE
+from phasewright._util.units import is_rate
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _SIGN = re.compile(

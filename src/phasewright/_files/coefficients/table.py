@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes
-from phasewright._base.errors import FileError, shown
 from phasewright._files.coefficients.named import role_of
 from phasewright._readers.cells import Dialect, no_number, split_at
 from phasewright._readers.reading import Doubt, left_out
+from phasewright._util.arrays import Complexes
+from phasewright._util.errors import FileError, shown
 
 _SEPARATORS = {"\t": r"[^\s,;] *\t", ";": ";", "|": r"\|", ",": ","}  # The first that is found. Tabs also indent.
 _NUMERIC_LINE = re.compile(r"""(?m)^[ \t,;|"'(]*+[-+]?\.?\d(?![^\n,;\t]*[A-Za-z]{2}).*""")

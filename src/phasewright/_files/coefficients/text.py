@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.errors import FileError, shown
 from phasewright._files.coefficients.named import FROM_MATLAB, IS_BANK, Given, from_named, role_of
 from phasewright._files.coefficients.table import is_header, numbers_of, read_table, stray_numbers
 from phasewright._files.coefficients.words import floats_for_hex, read_words
 from phasewright._readers.reading import Doubt, left_out
+from phasewright._util.errors import FileError, shown
 
 _LOOKALIKES = str.maketrans("−–“”‘’", "--\"\"''", "\u200b\ufeff")
 _COMMENTS = re.compile(

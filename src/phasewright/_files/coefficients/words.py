@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import FileError, shown
-from phasewright._base.units import choice
 from phasewright._files.coefficients.named import Given
 from phasewright._files.coefficients.table import numbers_of
 from phasewright._readers.cells import numbers_in
 from phasewright._readers.reading import Doubt, left_out
 from phasewright._spec import MAX_TAPS
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import FileError, shown
+from phasewright._util.units import choice
 
 _DIGITS = {2: "[01]", 8: "[0-7]", 10: "[0-9]", 16: "[0-9a-fA-F]"}
 _WORDS = {radix: re.compile(f"{'-?' * (radix == 10)}{digit}{{1,64}}") for radix, digit in _DIGITS.items()}

@@ -10,13 +10,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import FileError
-from phasewright._output.exports import apo, c_header, camilladsp, cmsis, mat, wav
-from phasewright._output.exports.headroom import preamp_of, suggested_cut
-from phasewright._output.exports.wording import identifier, lines_of, number, plain, values_of
-from phasewright._record import BankRecord, Record
-from phasewright._view import bank_title
+from phasewright._output.exports.arrays import held_by_wav, mat_file, variables_of, wav_file
+from phasewright._output.exports.c_header import render_c_header, render_cmsis
+from phasewright._output.exports.players import (
+    RATE_ADVICE,
+    apo_only_at,
+    apo_preamp_advice,
+    apo_preamp_line,
+    apo_section_lines,
+    apo_taps_path,
+    camilladsp_filters,
+    camilladsp_listing,
+    camilladsp_preamp,
+    camilladsp_step,
+    keeps_out_bass,
+    preamp_of,
+    suggested_cut,
+)
+from phasewright._output.exports.text import identifier, lines_of, number, plain, values_of
+from phasewright._output.report import bank_title
+from phasewright._result import BankRecord, Record
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import FileError
 
 _SPLIT_INPUTS = "left", "right"  # A player's configuration splits both sides of a stereo signal.
 _IDLE_SECTION = (1.0, 0, 0, 1, 0, 0)
@@ -46,11 +61,11 @@ def _is_routed(outputs: list[_Output]) -> bool:
 
 
 def _impulse_responses(outputs: list[_Output]) -> list[Reals]:
-    return [np.pad(wav.held(one.record), (one.delay, 0)) for one in outputs]
+    return [np.pad(held_by_wav(one.record), (one.delay, 0)) for one in outputs]
 
 
 def as_wav(bank: BankRecord, path: Path) -> bytes:
-    return wav.encoded(_padded(_impulse_responses(_outputs(bank)[: len(bank.channels)])).T, bank.fs)
+    return wav_file(_padded(_impulse_responses(_outputs(bank)[: len(bank.channels)])).T, bank.fs)
 
 
 def as_npy(bank: BankRecord, path: Path) -> bytes:
@@ -71,8 +86,8 @@ def as_mat(bank: BankRecord, path: Path) -> bytes:
     structs = {}
     for one in _outputs(bank)[: len(bank.channels)]:
         routing = {"delay": float(one.delay), "inputs": np.add(one.sources, 1.0)}
-        structs[one.name] = mat.variables_of(one.record) | (routing if _has_routing(bank) else {})
-    return mat.encoded(structs | {"fs": bank.fs})
+        structs[one.name] = variables_of(one.record) | (routing if _has_routing(bank) else {})
+    return mat_file(structs | {"fs": bank.fs})
 
 
 def _headers(render: Callable[[Record, Path], str], bank: BankRecord, path: Path) -> str:
@@ -88,8 +103,8 @@ def _headers(render: Callable[[Record, Path], str], bank: BankRecord, path: Path
     return "\n".join(headers)
 
 
-as_c_header = functools.partial(_headers, c_header.render)
-as_cmsis = functools.partial(_headers, cmsis.render)
+as_c_header = functools.partial(_headers, render_c_header)
+as_cmsis = functools.partial(_headers, render_cmsis)
 
 
 def _has_routing(bank: BankRecord) -> bool:
@@ -98,11 +113,11 @@ def _has_routing(bank: BankRecord) -> bool:
 
 def as_camilladsp(bank: BankRecord, path: Path) -> str:
     records, outputs = list(bank.channels.values()), _outputs(bank)
-    preamp = camilladsp.preamp("all", preamp_of(records))
+    preamp = camilladsp_preamp("all", preamp_of(records))
     filters, steps = dict(preamp), []
     for first, one in enumerate(outputs[: len(records)]):
         # The number keeps the sections of "a" apart from a channel called "a_1".
-        own = camilladsp.filters_of(one.record, f"{first}_{one.name}")
+        own = camilladsp_filters(one.record, f"{first}_{one.name}")
         if one.delay:
             own[f"{first}_{one.name}_delay"] = [
                 "type: Delay",
@@ -111,7 +126,7 @@ def as_camilladsp(bank: BankRecord, path: Path) -> str:
                 "  unit: samples",
             ]
         filters |= own
-        steps += camilladsp.step(list(range(first, len(outputs), len(records))), preamp | own)
+        steps += camilladsp_step(list(range(first, len(outputs), len(records))), preamp | own)
     mixer, inputs = [], 1 + max(max(one.sources) for one in outputs)
     if _is_routed(outputs):
         mixer = ["mixers:", "  split:", f"    channels: {{in: {inputs}, out: {len(outputs)}}}", "    mapping:"]
@@ -123,18 +138,18 @@ def as_camilladsp(bank: BankRecord, path: Path) -> str:
     advice += _wiring(bank, 0)
     if boost := suggested_cut(records):
         advice.append(f"Lower the volume by {boost:.1f} dB if loud passages clip.")
-    return _comment(bank, *advice) + lines_of([*camilladsp.listed(filters), *mixer, "pipeline:", *steps])
+    return _comment(bank, *advice) + lines_of([*camilladsp_listing(filters), *mixer, "pipeline:", *steps])
 
 
 def as_apo(bank: BankRecord, path: Path) -> str:
     records, outputs = list(bank.channels.values()), _outputs(bank)
-    advice = [apo.RATE_ADVICE, *_wiring(bank, 1), *apo.preamp_advice(records)]
+    advice = [RATE_ADVICE, *_wiring(bank, 1), *apo_preamp_advice(records)]
     if not has_taps(bank):
         copies = (f"{index}={_apo_sum(one.sources)}" for index, one in enumerate(outputs, 1))
         lines = [f"Copy: {' '.join(copies)}"] if _is_routed(outputs) else []
         for first, one in enumerate(outputs[: len(records)], 1):
             lines.append(f"Channel: {' '.join(map(str, range(first, len(outputs) + 1, len(records))))}")
-            lines += apo.section_lines(values_of(one.record))
+            lines += apo_section_lines(values_of(one.record))
             if one.delay:
                 lines.append(f"Delay: {one.delay} samples")
     elif _guards_drivers(bank):
@@ -142,9 +157,9 @@ def as_apo(bank: BankRecord, path: Path) -> str:
         advice.insert(1, "The outputs are silent at any other rate, and if the WAV file is missing.")
     else:  # The file's channels are dealt out to the selected ones in turn.
         selected = " ".join(map(str, range(1, len(outputs) + 1)))
-        lines = [f"Channel: {selected}", f"Convolution: {apo.taps_path(path).name}"]
-    lines = apo.only_at(bank.fs, lines) if _guards_drivers(bank) else lines
-    return apo.preamp_line(preamp_of(records)) + _comment(bank, *advice) + lines_of([*lines, "Channel: all"])
+        lines = [f"Channel: {selected}", f"Convolution: {apo_taps_path(path).name}"]
+    lines = apo_only_at(bank.fs, lines) if _guards_drivers(bank) else lines
+    return apo_preamp_line(preamp_of(records)) + _comment(bank, *advice) + lines_of([*lines, "Channel: all"])
 
 
 def _apo_sum(sources: list[int]) -> str:
@@ -152,7 +167,7 @@ def _apo_sum(sources: list[int]) -> str:
 
 
 def _guards_drivers(bank: BankRecord) -> bool:
-    return _is_routed(_outputs(bank)) or any(map(apo.keeps_out_bass, bank.channels.values()))
+    return _is_routed(_outputs(bank)) or any(map(keeps_out_bass, bank.channels.values()))
 
 
 def _mixes(outputs: list[_Output]) -> list[str]:
@@ -172,7 +187,7 @@ def _fail_safe_convolution(outputs: list[_Output], path: Path) -> list[str]:
     return [
         f"Copy: {' '.join(f'{name}={mix}' for name, mix in copies.items())}",
         f"Channel: {' '.join(copies)}",
-        f"Convolution: {apo.taps_path(path).name}",
+        f"Convolution: {apo_taps_path(path).name}",
         f"Copy: {' '.join(differences)}",
     ]
 
@@ -181,7 +196,7 @@ def apo_companions(bank: BankRecord, path: Path) -> dict[Path, bytes]:
     taps = _impulse_responses(outputs := _outputs(bank))
     if _guards_drivers(bank):
         taps += [np.zeros(1, taps[0].dtype) for _ in _mixes(outputs)]
-    return {apo.taps_path(path): wav.encoded(_padded(taps).T, bank.fs)}
+    return {apo_taps_path(path): wav_file(_padded(taps).T, bank.fs)}
 
 
 def has_taps(bank: BankRecord) -> bool:

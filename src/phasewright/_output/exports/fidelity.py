@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phasewright._analysis import Check, MaskCheck, Score, score, score_of
-from phasewright._base.errors import FileError, warn
-from phasewright._output.exports.wording import values_of
-from phasewright._record import BankRecord, Record, quotient
+from phasewright._dsp import Cascade
+from phasewright._output.exports.text import values_of
+from phasewright._result import BankRecord, Check, MaskCheck, Record, Score, quotient, score, score_of
 from phasewright._spec import MAX_TAPS, Coefficients, goal_of
-from phasewright._transfer import Cascade
+from phasewright._util.errors import FileError, warn
 
 # A design sits right on its hard limits, so that any rounding passes them. This much is let go:
 _HARD_SLACK = 1.001  # times a limit, which is 0.01 dB;
@@ -58,7 +57,9 @@ def ratio_still_meets(pair: BankRecord, first: NDArray[Any], second: NDArray[Any
         return pair.met
     else:
         system = Cascade([first], [second])
-        system.landmarks = pair.ratio.coefficients.system.landmarks  # The roots of so many taps would take hours.
+        system.critical_points = (
+            pair.ratio.coefficients.system.critical_points
+        )  # The roots of so many taps would take hours.
     return _judged(pair.ratio, score(system, goal_of(pair.spec), pair.ratio.delay, is_allpass=True), form, remedy)
 
 
@@ -74,9 +75,9 @@ def _judged(record: Record, score: Score, form: str, remedy: str) -> bool:
 
 
 def _miss(check: Check | MaskCheck) -> str | None:
-    name, used = check.target.name, check.used
+    name, normalized = check.target.name, check.normalized
     if (off := check.off_pin) is not None:
         return None if off <= _PIN_SLACK else f"{name} is no longer pinned: it is off by {off:.3g}"
-    if check.target.hard and used.highest <= _HARD_SLACK:
+    if check.target.hard and normalized.highest <= _HARD_SLACK:
         return None
-    return f"{name} misses its {check.kind}: it needs {used.highest:.6g} times as much"
+    return f"{name} misses its {check.kind}: it needs {normalized.highest:.6g} times as much"

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._base.arrays import Complexes, Indices, Reals
-from phasewright._base.errors import FileError, shown
-from phasewright._readers.choosing import Offer, choose, listing
 from phasewright._readers.names import (
     Meaning,
     names_lag,
@@ -17,9 +14,11 @@ from phasewright._readers.names import (
     s_parameter_in,
     tokens,
 )
-from phasewright._readers.reading import WAVEFORM, Doubt, OptionError, ReadOptions
+from phasewright._readers.reading import WAVEFORM, Doubt, Offer, OptionError, ReadOptions, choose, listing
 from phasewright._readers.table.rows import NumberRows
 from phasewright._readers.table.sections import ASK_FOR_COLUMNS, MOST_RADIANS, Section
+from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._util.errors import FileError, shown
 
 MAX_COLUMNS = 2000
 IMPEDANCE = "an impedance, not a frequency response. Export the gain or the sound pressure instead."

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._base.arrays import Indices, Reals
-from phasewright._base.errors import FileError, shown
 from phasewright._readers.cells import PAIRS, SPACES, UNSIGNED, Dialect, is_comment, is_word
 from phasewright._readers.names import names_frequency
+from phasewright._util.arrays import Indices, Reals
+from phasewright._util.errors import FileError, shown
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES, PAIRS)
 _SAMPLED_LINES, _SAMPLED_CELLS = 120, 24
@@ -23,7 +23,7 @@ _DIGIT = re.compile(r"\d")
 MAX_CELLS = 50_000_000
 MAX_BLOCKS = 50_000
 _HEADING_LINES = 60
-Units = tuple[tuple[int, str], ...]  # The place and the unit of each cell that has one.
+MeasurementSet = tuple[tuple[int, str], ...]  # The place and the unit of each cell that has one.
 
 _MOST_SHAPES = 16  # All the signs of four columns of accountants' numbers. Each one more slows a line that fits none.
 _MOST_CELLS = 200
@@ -90,7 +90,7 @@ class Block:
     heading: list[tuple[int, str]]  # Each with its line number.
     start: int
     stop: int
-    unit_rows: Counter[Units] = field(default_factory=Counter)
+    unit_rows: Counter[MeasurementSet] = field(default_factory=Counter)
 
     def __len__(self) -> int:
         return self.stop - self.start
@@ -119,7 +119,7 @@ class NumberRows:
         values, counts, numbers = array("d"), array("q"), array("q")
         text: deque[tuple[int, str]] = deque(maxlen=_HEADING_LINES)
         shapes, is_shaped = Shapes(self.dialect), False
-        units: Units
+        units: MeasurementSet
         for number, line in enumerate(lines, 1):
             row, units = None if is_shaped else self.dialect.plain_row(line), ()
             if row is None or len(row) < 2:
@@ -155,7 +155,7 @@ class NumberRows:
         self.line_numbers: Indices = np.asarray(numbers)
         self._values, self._offsets = np.asarray(values), np.cumsum(self.counts) - self.counts
 
-    def _careful_row(self, line: str, amid_rows: bool) -> tuple[list[float] | None, Units]:
+    def _careful_row(self, line: str, amid_rows: bool) -> tuple[list[float] | None, MeasurementSet]:
         """The values of a line and the units in its cells, or None for text. A damaged row must stay a row."""
         if is_comment(line) or not (cells := self.dialect.cells(line)):
             return None, ()
@@ -199,7 +199,7 @@ class _Shape(NamedTuple):
     match: Callable[[str], re.Match[str] | None]
     convert: Callable[[str], float]
     factors: list[float] | None
-    units: Units
+    units: MeasurementSet
 
 
 class Shapes:
@@ -214,7 +214,7 @@ class Shapes:
         self._known: list[_Shape] = []
         self._tries = 4 * _MOST_SHAPES
 
-    def read(self, line: str) -> tuple[list[float] | None, Units]:
+    def read(self, line: str) -> tuple[list[float] | None, MeasurementSet]:
         for shape in self._known:
             if match := shape.match(line):
                 if shape is not self._known[0]:
@@ -223,7 +223,7 @@ class Shapes:
                 return list(map(operator.mul, values, shape.factors) if shape.factors else values), shape.units
         return None, ()
 
-    def learn(self, line: str, values: list[float], units: Units) -> None:
+    def learn(self, line: str, values: list[float], units: MeasurementSet) -> None:
         self._tries -= 1
         if self._tries < 0 or len(self._known) == _MOST_SHAPES or len(values) > _MOST_CELLS:
             return

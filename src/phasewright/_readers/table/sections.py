@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._base.arrays import Reals
-from phasewright._base.errors import FileError, shown
 from phasewright._readers.cells import COMMENT_MARKS, PAIRS, is_comment, split_at
 from phasewright._readers.names import (
     ROLES,
@@ -21,6 +19,8 @@ from phasewright._readers.names import (
 )
 from phasewright._readers.reading import WAVEFORM, Doubt, OptionError, left_out
 from phasewright._readers.table.rows import Block, NumberRows
+from phasewright._util.arrays import Reals
+from phasewright._util.errors import FileError, shown
 
 _SEARCHED_LINES = 4
 _SPICE_VECTOR = re.compile(r"v\(|s_\d+_\d", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""The front ends: the command line, batches, and the designer in a browser."""

@@ -1,0 +1,182 @@
+"""A system in taps: each equaliser times its level, crossover, polarity and delay."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasewright._dsp import Cascade
+from phasewright._equalize.align.channel import SoundSystem, octave_points
+from phasewright._equalize.align.crossover import Crossover
+from phasewright._equalize.align.equalizing import Equalized, own_levels
+from phasewright._equalize.align.request import AlignRequest
+from phasewright._equalize.align.timing import Timing
+from phasewright._equalize.options import most_latency
+from phasewright._equalize.span import NEPER, Bins
+from phasewright._result import Parametric, gain_peaks
+from phasewright._spec import Coefficients
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import SpecError
+from phasewright._util.units import decibels, delay_text
+
+_TAPERED = 0.1  # Of the taps on each side of the peak.
+_UNDER_THE_LIMIT = 0.01  # dB, so that rounding the taps does not break max_boost.
+_LEAD = 40  # Samples that a fractional delay needs ahead of it, to be exact up to 0.9 of fs/2.
+_TRIMMED_FROM = 1.0  # dB. A shallower dip in the sum is left alone.
+_FILLS = 2  # Where one way is at its limit, a first round fills only the other's share.
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """The equaliser is multiplied by `shape` and `shift`."""
+
+    equalized: Equalized
+    coefficients: Coefficients
+    wanted: Complexes  # Level, polarity and crossover.
+    shape: Complexes  # The same, after dips in the sum are filled and the limit on boost is kept.
+    shift: Complexes  # The delay.
+    withheld: Reals  # Nepers by which the limit holds the filter under what is wanted.
+    level_db: float
+    polarity: int
+    delay: float  # Samples.
+    settings: Parametric | None = None  # Of biquads, whose delay is not in their coefficients.
+
+    @property
+    def latency(self) -> float:
+        return self.equalized.record.latency + self.delay
+
+    @property
+    def ideal(self) -> Complexes:
+        return self.equalized.response * self.shape * self.shift
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    each: list[Match]
+    has_linear_phase: bool  # Of the crossovers.
+
+
+def matched_in_taps(
+    system: SoundSystem, crossover: Crossover, corrections: list[Equalized], request: AlignRequest
+) -> Matches:
+    bins, indices = system.bins, range(len(corrections))
+    is_absolute = "reference" in request.given  # Each channel then matches already.
+    own = np.zeros(len(indices)) if is_absolute else own_levels(system, corrections)
+    gains, responses = 10 ** ((own.min() - own) / 20), [one.response for one in corrections]
+    wanted = [gains[k] * crossover.gain(k) / corrections[k].roll_off for k in indices]
+    rooms = [_room_to_boost(wanted[k] * responses[k], crossover.gain(k), request) for k in indices]
+    latencies = np.array([one.record.latency for one in corrections])
+
+    def settled(fills: Reals) -> tuple[list[Complexes], Reals, Reals]:
+        changes = np.minimum(fills, rooms)
+        shapes = [wanted[k] * np.exp(changes[k] + 1j * bins.minimum_phase(changes[k])) for k in indices]
+        if is_absolute:
+            return shapes, np.zeros(len(indices)), np.ones(len(indices))
+        timing = Timing(system, [shapes[k] * responses[k] for k in indices], latencies, request.delays(bins.span.fs))
+        return shapes, timing.delays, timing.signs
+
+    shapes, delays, signs = settled(fills := np.zeros((len(indices), len(bins.f))))
+    for _ in range(_FILLS if system.layout.crossovers else 0):
+        filters = [signs[k] * shapes[k] * responses[k] * np.exp(-1j * delays[k] * bins.w) for k in indices]
+        if not (dips := _dips(system, filters, own.min())).any():
+            break
+        fills = (fills + dips).clip(max=request.options.max_boost / NEPER)
+        shapes, delays, signs = settled(fills)
+
+    room, lead = _room_to_lead(request, latencies + delays, bins.span.fs), _lead(request)
+    # In a room the ways cancel each other's ringing at one seat only, so there it must come after the sound.
+    is_linear = 0 < crossover.ringing <= room and all(map(_has_linear_phase, corrections))
+    delays += min(max(lead * (not is_absolute), crossover.ringing * is_linear), math.floor(room))
+    delays = np.where(latencies + delays < lead / 2, np.rint(delays), delays)
+    longest = max(corrections[k].record.coefficients.system.length + delays[k] for k in indices)
+    numtaps = request.options.size or min(math.ceil(longest) + lead + crossover.ringing, bins.size)
+    _check_reach(system, latencies + delays, numtaps)
+    turns = [signs[k] * (1 if is_linear else crossover.allpass) for k in indices]
+    shifts = [_delayed(bins, delay, lead) for delay in delays]
+    taps = [
+        _tapered(bins.impulse(responses[k] * turns[k] * shapes[k] * shifts[k]).real[:numtaps], latencies[k], delays[k])
+        for k in indices
+    ]
+    peak = max(gain_peaks(Cascade([one]), [(0, np.pi)]).highest for one in taps)
+    scale = min(1, 10 ** ((request.options.max_boost - _UNDER_THE_LIMIT) / 20) / peak)
+    each = [
+        Match(
+            equalized=corrections[k],
+            coefficients=Coefficients.of_taps(scale * taps[k]),
+            wanted=turns[k] * wanted[k],
+            shape=turns[k] * shapes[k],
+            shift=shifts[k],
+            withheld=(-rooms[k]).clip(0),
+            level_db=decibels(gains[k]),
+            polarity=int(signs[k]),
+            delay=float(delays[k]),
+        )
+        for k in indices
+    ]
+    return Matches(each, is_linear)
+
+
+def _tapered(taps: Reals, latency: float, delay: float) -> Reals:
+    """What the equaliser has ahead of its peak is whole, so only the added delay is tapered there."""
+    n, after = np.arange(len(taps)), len(taps) - latency - delay
+    rise, fall = (n + 1) / max(_TAPERED * delay, 1), (len(taps) - n) / max(_TAPERED * after, 1)
+    return taps * np.sin(np.pi / 2 * np.minimum(rise, fall).clip(max=1)) ** 2
+
+
+def _lead(request: AlignRequest) -> int:
+    """A short filter cannot spare it all."""
+    return int(np.clip((request.options.size or math.inf) / 8, 4, _LEAD))
+
+
+def _delayed(bins: Bins, delay: float, lead: int) -> Complexes:
+    """Taps cannot delay fs/2 by a fraction of a sample, so towards there the delay turns into a whole one."""
+    whole, width = round(delay), 4 * np.pi / lead
+    fade = np.sin(np.pi / 2 * ((np.pi - bins.w) / width).clip(max=1)) ** 2
+    return np.exp(-1j * bins.w * (whole + (delay - whole) * fade))
+
+
+def _has_linear_phase(one: Equalized) -> bool:
+    return one.record.request["equalize"]["correct"] == "both" and bool(one.record.display.get("smooth_phase"))
+
+
+def _room_to_boost(response: Complexes, share: Reals, request: AlignRequest) -> Reals:
+    """Under max_boost. Past a crossover that limit falls at half its slope, so the filter protects its driver."""
+    ceiling = request.options.max_boost / NEPER + np.log((2 * share).clip(1e-30, 1)) / 2
+    return ceiling - np.log(np.abs(response) + 1e-300)
+
+
+def _dips(system: SoundSystem, filters: list[Complexes], level: float) -> Reals:
+    """Return for each channel the dips of its input's sum at the average seat, in nepers.
+
+    A way with gain to spare can fill them, for itself or a neighbour. A subwoofer fills the mean of all the inputs'.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    bins, inputs = system.bins, [[index for way in ways for index in way] for ways in system.layout.ways.values()]
+    f, dips = octave_points(bins.span.low, bins.span.high, 1000), np.zeros((len(filters), len(bins.f)))
+    for own in (own for own in inputs if system.share_a_clock(*own)):
+        sums = (sum(system.channels[k].seats[seat] * filters[k] for k in own) for seat in range(system.timed_seats))
+        depth = level - np.mean([system.smoothed(total / system.target, f) for total in sums], axis=0)
+        # Blurred by a 24th of an octave, so that no corner rings.
+        depth = gaussian_filter1d((depth - _TRIMMED_FROM).clip(0), len(f) / np.log2(f[-1] / f[0]) / 24, mode="nearest")
+        dips[own] += np.interp(bins.f, f, depth / NEPER) * (1 - 3 * bins.distance).clip(0)
+    dips[list(system.layout.subwoofers)] /= len(inputs)
+    return dips
+
+
+def _room_to_lead(request: AlignRequest, latencies: Reals, fs: float) -> float:
+    """How much all channels may be delayed, to hold what rings ahead. A quarter of the taps must stay for the rest."""
+    if request.options.latency is not None:
+        return 0.0
+    room = 0.75 * (request.options.size or 1 << 16) - latencies.max()
+    room = min(room, most_latency(request.options, fs) - latencies.min())
+    return max(float(room), 0.0)
+
+
+def _check_reach(system: SoundSystem, latencies: Reals, numtaps: int) -> None:
+    if latencies.max() > numtaps - 1:
+        early, late = (system.channels[index].name for index in (latencies.argmax(), latencies.argmin()))
+        raise SpecError(
+            f"{early} must wait {delay_text(round(latencies.max()), system.bins.span.fs)} for {late}, which "
+            f"numtaps = {numtaps:,} cannot hold. Add taps, or check that all were measured on one clock."
+        )

@@ -1,0 +1,166 @@
+"""The equaliser of one channel, from measurements that are read already."""
+
+import copy
+import functools
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from phasewright._design import Design
+from phasewright._dsp import Response
+from phasewright._equalize.choices import Choices, choose_limit, choose_task, with_room_to_boost
+from phasewright._equalize.correction import Correction, Task
+from phasewright._equalize.fir import fir_equalizer
+from phasewright._equalize.inputs import Sources
+from phasewright._equalize.measurements import Measurements, MeasurementSet
+from phasewright._equalize.options import Options, latency_in_samples, most_latency
+from phasewright._equalize.parametric import parametric_equalizer
+from phasewright._equalize.result import as_equalizer
+from phasewright._equalize.ringing import Limit, within
+from phasewright._equalize.statement import Attempt, state
+from phasewright._filters.allpass import allpass_outcome
+from phasewright._optim.search import best_offset
+from phasewright._util.arrays import Reals
+from phasewright._util.threads import one_blas_pool
+
+# An all-pass equaliser.
+
+_DETAIL = 2048  # The tables follow the measurement as closely as for this many taps.
+_QUICK = 24  # Up to this order a design is quick enough to be repeated.
+
+
+def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Attempt:
+    correction, latency = Correction(task, _DETAIL), latency_in_samples(options, task.span.fs)
+    delay = "auto" if latency is None else latency + correction.flight
+    method = options.method or "minimax"
+
+    @functools.cache
+    def at(offset: float) -> Attempt:
+        spec = state(correction, delay=delay, offset=offset, tolerances=options.tolerances, is_allpass=True)
+        found = allpass_outcome(options.size, spec, method, {}).freezing(*["phase_offset"] * task.offset_is_free)
+        return Attempt(
+            found,
+            spec,
+            method,
+            found.best.delay - correction.flight if latency is None else latency,
+            correction.phase_from,
+        )
+
+    best = at(offset := _natural_offset(correction) if task.offset_is_free else 0.0)
+    if task.offset_is_free and list(options.tolerances) != ["delay_tolerance"] and (options.size or np.inf) <= _QUICK:
+        # The error is sharp in the offset: it changes by its own size within about its own size.
+        deviation = best.outcome.best.score.checks[0].deviation
+        reach = float(np.abs(deviation.of("phase_tolerance", deviation.grid)).max())
+        best = at(best_offset(lambda offset: at(offset).normalized_error, [offset], reach))
+    if best.latency > (most := most_latency(options, task.span.fs)) and latency is None:
+        best = allpass_equalizer(task, replace(options, latency=most), choices)
+        choices.note("latency", best.latency, "max_latency, since the one with the least error is longer")
+        return best
+    choices.note("latency", best.latency, "the one with the least error" if latency is None else None)
+    choices.note("method", method, None if options.method else "it needs no choice of weights")
+    if options.size is None:
+        choices.note("order", best.size, "the least that meets the tolerances" if best.met else "the nearest")
+    return best
+
+
+def _natural_offset(correction: Correction) -> float:
+    """An all-pass has no phase at DC. With this offset, it gets there from the band's low edge on a straight line."""
+    w, excess = correction.bins.w[correction.bins.band], correction.excess
+    near = max(np.searchsorted(w, 1.25 * w[0]).clip(max=len(w) // 8), 1)
+    return float((excess[near] - excess[0]) / (w[near] - w[0]) * w[0] - excess[0])
+
+
+# The equaliser of one channel, from measurements that are read already.
+
+_MOST_ROUNDS = 4  # Each costs a design, and gains less than the last.
+_WORTH_A_ROUND = 0.99  # Of the error.
+
+
+def equalizer_for(
+    measurements: Measurements, aim: Response | None, options: Options, sources: Sources, choices: Choices
+) -> Design:
+    """`aim` is a reference if `sources` names one, and else a target."""
+    is_absolute = "reference" in sources.names
+    with one_blas_pool():
+        found = _served(measurements, aim, is_absolute, options, copy.deepcopy(choices))
+        if not options.is_worst_case and options.size is None and found.one_misses:
+            # The least size that serves the average leaves no room for the spread.
+            choices.note("combine", "worst-case", "a filter for the average misses a tolerance")
+            other = _served(measurements, aim, is_absolute, replace(options, is_worst_case=True), choices)
+            found = found if other.one_misses else other
+        attempt, task, limit, errors, options, choices = found
+        return as_equalizer(attempt, task, measurements, limit, errors, options, sources, choices)
+
+
+class _Served(NamedTuple):
+    attempt: Attempt
+    task: Task
+    limit: Limit | None
+    errors: Reals | None  # Of each measurement.
+    options: Options
+    choices: Choices
+
+    @property
+    def one_misses(self) -> bool:
+        return self.errors is not None and bool(self.errors.max() > 1)
+
+
+def _served(
+    measurements: Measurements, aim: Response | None, is_absolute: bool, options: Options, choices: Choices
+) -> _Served:
+    task = choose_task(measurements, aim, is_absolute, options, choices)
+    units, errors = None, None
+    if len(measurements.raw) > 1 and (options.is_worst_case or options.tolerances or task.is_absolute):
+        units = MeasurementSet.of(measurements.units(choices.octaves), task, options)
+    if units and options.is_worst_case:
+        choices.note("combine", "worst-case", None)
+        task = (units := units.centred()).as_task()
+    task = with_room_to_boost(task, choices)
+    limit = choose_limit(task, measurements, options, choices)
+    attempt, task = _limited(task, limit, options, choices)
+    if units and options.is_worst_case:
+        attempt, task, units = _alternated(attempt, task, units, limit, options, choices)
+    if units:
+        errors = (units if options.is_worst_case else units.suited_to(attempt)).errors(attempt, options)
+    return _Served(attempt, task, limit, errors, options, choices)
+
+
+def _designed(task: Task, options: Options, choices: Choices) -> Attempt:
+    if options.is_parametric:
+        return parametric_equalizer(task, options, choices)
+    return (allpass_equalizer if options.is_allpass else fir_equalizer)(task, options, choices)
+
+
+def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices) -> tuple[Attempt, Task]:
+    """A phase that has a tolerance is not given up for the sake of the limit."""
+    if limit is None or task.correct == "gain" or options.holds_phase:
+        return _designed(task, options, choices), task
+    return within(limit, task, lambda rung: _designed(rung, options, choices))
+
+
+def _alternated(
+    attempt: Attempt, task: Task, units: MeasurementSet, limit: Limit | None, options: Options, choices: Choices
+) -> tuple[Attempt, Task, MeasurementSet]:
+    """Suits what is each unit's own to the filter, and the filter to the units, in turn."""
+    if task.is_absolute:
+        return attempt, task, units
+    size = (
+        options.size
+        or choices.values["biquads" if options.is_parametric else "order" if options.is_allpass else "numtaps"]
+    )
+    options = replace(options, size=cast(int, size))
+    for _ in range(_MOST_ROUNDS):
+        suited = units.suited_to(attempt)
+        if (
+            hoped := suited.errors(attempt, options).max()
+        ) > _WORTH_A_ROUND * attempt.error and not hoped <= 1 < attempt.error:
+            break
+        noted = copy.deepcopy(choices)
+        found = _limited(replace(task, units=suited.as_task().units), limit, options, noted)
+        if not found[0].error < attempt.error:
+            break
+        (attempt, task), units = found, suited
+        choices.values = noted.values
+    frozen = attempt.outcome.freezing("each measurement's level, flight time and phase offset")
+    return replace(attempt, outcome=frozen), task, units

@@ -1,0 +1,290 @@
+"""Bounded least squares on the settings of a chain, in decibels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phasewright._equalize.options import LEAST_Q
+from phasewright._equalize.span import Span
+from phasewright._result import Parametric
+from phasewright._util.arrays import Flags, Indices, Reals
+from phasewright._util.progress import check_cancelled
+
+# The gain of peaks and shelves in decibels, and its slopes.
+#
+# Frequency is on the axis log tan(ω/2). There a cookbook section keeps its shape wherever it stands.
+
+PEAK, LOW_SHELF, HIGH_SHELF = range(3)  # As in `SHAPES`.
+PLACE, LOG_Q, GAIN = range(3)
+
+_DECIBELS = 10 / np.log(10)  # Of a power, per unit of its logarithm.
+# With A = 10^(dB/40) and x for frequency, the power is P(A) / P(1/A), where P = (A^shift - x²)² + A^damping·x²/Q².
+_SHIFT, _DAMPING = np.array([0.0, 1, -1]), np.array([2.0, 1, -1])
+_SIDES = np.array([1.0, -1])[:, None, None]
+
+
+class BiquadChain(NamedTuple):
+    """Sections in series, and a gain beside theirs."""
+
+    shapes: Indices
+    settings: Reals  # A row for each section: its place on the axis, log Q and gain.
+    level: float
+
+    def adding(self, shape: int, setting: Reals, level: float) -> "BiquadChain":
+        return BiquadChain(np.append(self.shapes, shape), np.vstack([self.settings, setting]), self.level + level)
+
+    def without(self, index: int | Indices) -> "BiquadChain":
+        return BiquadChain(np.delete(self.shapes, index), np.delete(self.settings, index, axis=0), self.level)
+
+
+EMPTY = BiquadChain(np.empty(0, int), np.empty((0, 3)), 0.0)
+
+
+def place_of(f: Reals | float, fs: float) -> Reals:
+    return np.log(np.tan(np.pi * np.asarray(f) / fs))
+
+
+def frequency_of(place: Reals, fs: float) -> Reals:
+    return np.arctan(np.exp(place)) * (fs / np.pi)
+
+
+class Curves:
+    """Each section of a chain at `places`, in rows."""
+
+    def __init__(self, chain: BiquadChain, places: Reals) -> None:
+        place, log_q, gain = chain.settings.T[:, :, None]
+        self._shift, self._damping = _SHIFT[chain.shapes, None], _DAMPING[chain.shapes, None]
+        self._is_raised = (chain.shapes == HIGH_SHELF)[:, None]  # It is a low shelf upside down, raised by its gain.
+        log_a = _SIDES * gain / (4 * _DECIBELS)
+        self._squares, self._corners = np.exp(2 * places) * np.exp(-2 * place), np.exp(self._shift * log_a)
+        self._detuning = self._corners - self._squares
+        self._loss = np.exp(self._damping * log_a - 2 * log_q) * self._squares
+        self._power = self._detuning**2 + self._loss
+        self.gains: Reals = _DECIBELS * np.log(self._power[0] / self._power[1]) + self._is_raised * gain
+
+    def slopes(self) -> Reals:
+        """Of the total gain, with a row for each setting, in the order of `settings.ravel()`."""
+        detuning, loss = self._detuning / self._power, self._loss / self._power
+        by_log_q = 2 * _DECIBELS * (loss[1] - loss[0])
+        by_place = by_log_q + 4 * _DECIBELS * self._squares * (detuning[0] - detuning[1])
+        by_gain = (2 * self._shift * self._corners * detuning + self._damping * loss).sum(axis=0) / 4 + self._is_raised
+        return np.stack([by_place, by_log_q, by_gain], axis=1).reshape(-1, self.gains.shape[1])
+
+
+# Bounded least squares on the settings of a chain, in decibels.
+
+_SHELF_Q = 1.5  # A steeper shelf overshoots by so much that it is a peak and a dip.
+MONOTONE_Q = 0.7  # Up to this, a shelf has no overshoot.
+_LARGEST_GAIN = 20.0  # dB, of one section.
+_HIGHEST = 0.49  # Of fs. The axis has no end, so the fit stops here.
+_LOWEST = 5e-6  # Of fs. Below this, doubles no longer hold a section's shape.
+_FLOOR = 0.02  # dB. Steps of 0.1 dB in the gains leave about this error, so a smaller one is worth nothing.
+# Costs, as shares of the mean square error. A gain of 10 dB costs 1.5%,
+_GAIN_COST = 0.015 / 10**2
+# and a peak of +6 dB with a Q of 6 costs 1% more; in a room, where it would fill one seat's notch, 10%.
+_BOOST_COST, _ROOM_BOOST_COST = 0.01 / 36**2, 0.1 / 36**2
+# An octave at 10 dB, well outside the band, costs 3%.
+_LOOSE_COST = 0.03 / 10**2
+_OVER = 3.0  # The weight of each point that passes the ceiling. Those of the band have squares that add up to 1.
+_SAMPLES = 8  # Of the wanted gain, in each cell.
+_OUTSIDE_STEPS = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 1.05, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
+
+
+@dataclass(frozen=True, eq=False)
+class FitSpec:
+    """What the sections are to do. Gains are in decibels."""
+
+    span: Span
+    wanted: Callable[[Reals], Reals]  # Of the sections plus the chain's level, at frequencies in Hz.
+    ceiling: float
+    max_q: float
+    outside: str
+    is_room: bool
+    is_absolute: bool  # Whether max_boost limits the chain with its level, as it does with a reference.
+    passes: Parametric  # High-pass and low-pass sections. They are fixed, and `wanted` allows for them.
+    frequencies: tuple[float, ...] = ()  # If they are fixed, a chain has a peak for each, in this order.
+    q: float | None = None  # If it is fixed.
+    has_only_peaks: bool = False
+    max_cut: float = math.inf
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        span = self.span
+        high = min(span.high, max(_HIGHEST * span.fs, span.low + 0.9 * (span.high - span.low)))
+        return span.low or high / 1000, high
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A brief on a grid: the band's cells first, and then points outside it."""
+
+    fit_spec: FitSpec
+    places: Reals
+    wanted: Reals  # The mean over each cell.
+    weights: Reals  # Their squares add up to 1.
+    outside_weights: Reals
+    detail: float = 0.0  # The mean square of what is finer than the cells, which no chain changes.
+
+    @classmethod
+    def of(cls, fit_spec: FitSpec, density: float) -> "Fit":
+        """With `density` cells across the sharpest peak that is allowed."""
+        span, (first, last) = fit_spec.span, place_of(np.array(fit_spec.edges), fit_spec.span.fs)
+        count = int(np.clip((last - first) * density * max(fit_spec.max_q, 5), 24 * density, 250 * density))
+        f = frequency_of(np.linspace(first, last, 2 * _SAMPLES * count + 1), span.fs)
+        shares = np.diff((np.log(f) if span.is_logarithmic else f)[:: 2 * _SAMPLES])
+        shares /= shares.sum()
+        wanted = fit_spec.wanted(f[1::2]).reshape(count, _SAMPLES)
+        beyond = np.append(first - _OUTSIDE_STEPS[::-1], last + _OUTSIDE_STEPS)
+        places = np.append(place_of(f[_SAMPLES :: 2 * _SAMPLES], span.fs), beyond)
+        outside = np.sqrt(_octaves_outside(frequency_of(beyond, span.fs), span))
+        return cls(fit_spec, places, wanted.mean(axis=1), np.sqrt(shares), outside, float(shares @ wanted.var(axis=1)))
+
+    def reweighted(self, factors: Reals) -> "Fit":
+        weights = self.weights * factors
+        return replace(self, weights=weights / np.linalg.norm(weights))
+
+    @property
+    def cells(self) -> Reals:
+        return self.places[: len(self.wanted)]
+
+    @property
+    def level_is_free(self) -> bool:
+        return self.fit_spec.outside != "unity"
+
+    @cached_property
+    def frequencies(self) -> Reals:
+        return frequency_of(self.cells, self.fit_spec.span.fs)
+
+    @cached_property
+    def usual_level(self) -> float:
+        """Of sections plus level, where the band does not say: so that the rest keeps its balance with the band."""
+        return float(np.median(self.wanted)) if self.fit_spec.is_absolute and self.level_is_free else 0.0
+
+    def misses(self, chain: BiquadChain) -> Reals:
+        """In decibels, in each cell."""
+        return Curves(chain, self.cells).gains.sum(axis=0) + chain.level - self.wanted
+
+    def cost(self, chain: BiquadChain) -> float:
+        """The mean square error, raised by the share that the chain's drawbacks cost."""
+        residuals = _Residuals(self, chain).at(chain)
+        return float(residuals @ residuals) + self.detail + _FLOOR**2
+
+    def bounds(self, shapes: Indices) -> tuple[Reals, Reals]:
+        """The least and the most of each setting. They are equal where it is fixed."""
+        fit_spec, (first, last) = self.fit_spec, self._reach
+        shelf_q = min(fit_spec.max_q, _SHELF_Q if self.most_gain > 0 else MONOTONE_Q)
+        least = np.full((len(shapes), 3), [first, math.log(fit_spec.q or LEAST_Q), self.least_gain])
+        most = np.full((len(shapes), 3), [last, math.log(fit_spec.max_q), self.most_gain])
+        most[shapes != PEAK, LOG_Q] = math.log(shelf_q)
+        if fit_spec.frequencies:
+            f = np.array(fit_spec.frequencies)
+            least[:, PLACE] = most[:, PLACE] = place_of(f, fit_spec.span.fs)
+            # The band says next to nothing of a peak that is an octave away.
+            is_far = (f <= fit_spec.span.low / 2) | (f >= 2 * fit_spec.span.high)
+            least[is_far, GAIN] = most[is_far, GAIN] = 0
+        return least, most
+
+    def refit(self, chain: BiquadChain, steps: int, tolerance: float, held: Flags | None = None) -> BiquadChain:
+        """`held` marks settings that stay as they are."""
+        from scipy.optimize import least_squares
+
+        check_cancelled()
+        least, most = self.bounds(chain.shapes)
+        top = self.fit_spec.ceiling if self.fit_spec.is_absolute else np.inf
+        least, most = np.append(least, -np.inf), np.append(most, top)
+        start = np.append(chain.settings, chain.level).clip(least, most)
+        is_free = np.append(np.ones(chain.settings.shape, bool) if held is None else ~held, self.level_is_free)
+        is_free &= least < most
+        if not is_free.any():
+            return chain
+        residuals = _Residuals(self, chain)
+        # For each setting, about the step over which its effect stays straight.
+        units = np.append(np.tile([0.1, 0.3, 2.0], len(chain.shapes)), 2.0)[is_free]
+
+        def moved(x: Reals) -> BiquadChain:
+            values = start.copy()
+            values[is_free] += units * (x - 1)
+            return BiquadChain(chain.shapes, values[:-1].reshape(-1, 3), float(values[-1]))
+
+        # The unknowns all start at 1, from which SciPy takes the size of its first step.
+        found = least_squares(
+            lambda x: residuals.at(moved(x)),
+            np.ones(len(units)),
+            lambda x: residuals.slopes()[is_free].T * units,
+            tuple(1 + (limit - start)[is_free] / units for limit in (least, most)),
+            ftol=tolerance,
+            max_nfev=steps,
+        )
+        return moved(found.x)
+
+    @cached_property
+    def _reach(self) -> Reals:
+        return place_of(np.maximum(self.fit_spec.edges, _LOWEST * self.fit_spec.span.fs), self.fit_spec.span.fs)
+
+    @cached_property
+    def least_gain(self) -> float:
+        return -math.floor(10 * min(self.fit_spec.max_cut, _LARGEST_GAIN) + 1e-9) / 10  # As it can be typed.
+
+    @cached_property
+    def most_gain(self) -> float:
+        return min(self.fit_spec.ceiling - min(self.usual_level, 0), _LARGEST_GAIN)
+
+
+class _Residuals:
+    """The error in each cell, the gain outside the band, what passes a limit, and each section's drawbacks.
+
+    The costs of drawbacks are in proportion to the r.m.s. error of the first chain: so they never add much to it.
+    """
+
+    def __init__(self, fit: Fit, chain: BiquadChain) -> None:
+        self._fit, self._chain, self._curves, fit_spec = fit, chain, Curves(chain, fit.places), fit.fit_spec
+        errors = fit.weights * (self._curves.gains.sum(axis=0)[: len(fit.wanted)] + chain.level - fit.wanted)
+        size = math.sqrt(errors @ errors + fit.detail + _FLOOR**2)
+        # With "unity" an octave outside counts as much as all of the band.
+        pull = {"unity": 1.0, "loose": size * math.sqrt(_LOOSE_COST), "free": 0.0}[fit_spec.outside]
+        self._weights = np.append(fit.weights, pull * fit.outside_weights)
+        self._wanted = np.append(fit.wanted, np.full(len(fit.outside_weights), fit.usual_level))
+        self._gain_weight = size * math.sqrt(_GAIN_COST)
+        self._boost_weights = (
+            size * math.sqrt(_ROOM_BOOST_COST if fit_spec.is_room else _BOOST_COST) * (chain.shapes == PEAK)
+        )
+
+    def at(self, chain: BiquadChain) -> Reals:
+        fit_spec, gains = self._fit.fit_spec, chain.settings[:, GAIN]
+        if not np.array_equal(chain.settings, self._chain.settings):
+            self._curves = Curves(chain, self._fit.places)
+        self._chain = chain
+        total = self._curves.gains.sum(axis=0)
+        # Cutting the whole band would be a way round the ceiling, so it holds against the band's level too.
+        self._level_counts = fit_spec.is_absolute or chain.level > 0
+        self._over = (total + chain.level * self._level_counts - fit_spec.ceiling).clip(0)
+        self._under = (-fit_spec.max_cut - total).clip(0)
+        self._excess = math.sqrt(self._over @ self._over + self._under @ self._under)
+        self._boost_slopes = self._boost_weights * np.exp(chain.settings[:, LOG_Q]) * (gains > 0)
+        errors = self._weights * (total + chain.level - self._wanted)
+        sizes = self._gain_weight * np.append(gains, chain.level - self._fit.usual_level)
+        return np.concatenate([errors, self._boost_slopes * gains, sizes, [_OVER * self._excess]])
+
+    def slopes(self) -> Reals:
+        """At the chain last given to `at`, with a row for each setting and one for the level."""
+        own, index = self._curves.slopes(), np.arange(count := len(self._chain.shapes))
+        rows = np.zeros((len(own) + 1, (points := own.shape[1]) + 2 * count + 2))
+        rows[:-1, :points], rows[-1, :points] = own * self._weights, self._weights
+        rows[3 * index + GAIN, points + count + index] = rows[-1, -2] = self._gain_weight
+        rows[3 * index + GAIN, points + index] = self._boost_slopes
+        rows[3 * index + LOG_Q, points + index] = self._boost_slopes * self._chain.settings[:, GAIN]
+        if self._excess:
+            over, under = _OVER * self._over / self._excess, _OVER * self._under / self._excess
+            rows[:, -1] = np.append(own @ (over - under), over.sum() * self._level_counts)
+        return rows
+
+
+def _octaves_outside(f: Reals, span: Span) -> Reals:
+    """The octaves that each point stands for, counted in full from an octave away, and only where there is sound."""
+    lowest = 10.0 if span.is_audio else span.low / 8
+    widths = np.concatenate([np.gradient(np.log2(side.clip(lowest))) for side in np.split(f, 2)])
+    return widths * np.log2(np.maximum(span.low / f, f / span.high)).clip(0, 1) ** 4

@@ -1,0 +1,92 @@
+"""Keeping pre-ringing within its limit. The bass takes longest to undo, so its phase is given up first."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phasewright._dsp import MASKED
+from phasewright._equalize.correction import Correction, Task
+from phasewright._equalize.direct_sound import AddedPhase, ImpulseResponse
+from phasewright._equalize.statement import Attempt
+from phasewright._spec import MAX_TAPS, Mask, Spec
+from phasewright._util.arrays import Reals
+
+SAFE = -60.0  # dB. By the usual measure of reverberation, a sound this far down has ended.
+_OWN_SHARE = 3.0  # dB. By default a filter may add as much as a measurement's own noise already holds.
+_MARGIN = 2.0  # dB. Taps that start abruptly ring about so much more than the ideal filter.
+_DETAIL = 4096  # Taps, for which the ideal filter is worked out.
+_LONGEST_LEAD_IN = 8192  # Samples of a measurement's noise that a saved design keeps.
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The most that each seat may ring, in decibels."""
+
+    seats: list[ImpulseResponse]
+    most: Reals
+
+    @classmethod
+    def of(cls, seats: list[ImpulseResponse], given: float | None, task: Task) -> "Limit":
+        if given is not None:
+            return cls(seats, np.full(len(seats), given))
+        # The filter alone stands for the seats that were not measured, where no reflection cancels its ringing.
+        seats = [*seats, ImpulseResponse(np.ones(1), task.span.fs, 0)]
+        plain = _ideal(replace(task, correct="gain", added=None) if task.corrects_gain else _without_phase(task))
+        return cls(seats, np.maximum(SAFE, [seat.through(plain).pre_ringing + _OWN_SHARE for seat in seats]))
+
+    def is_kept_by(self, taps: Reals, margin: float = 0.0) -> bool:
+        return all(
+            seat.through(taps).pre_ringing + margin <= most for seat, most in zip(self.seats, self.most, strict=True)
+        )
+
+    def added_to(self, spec: Spec, taps: Reals, delay: float) -> Spec:
+        """Return the spec with a hard mask for each seat, so that `quantize` and `analyze` hold the limit too."""
+        masks = []
+        for seat, most in zip(self.seats, self.most, strict=True):
+            heard = seat.through(taps)
+            first, end = max(seat.onset - _LONGEST_LEAD_IN, 0), heard.onset - round(MASKED * seat.fs)
+            if (pulse := seat.samples[first : max(end, 0)][:MAX_TAPS] / np.abs(heard.samples).max()).any():
+                edges = -math.inf, end - 1 - first - delay
+                masks.append(Mask(edges, input=pulse, tolerance=f"{most:g} dB", hard=True, use_plant=False))
+        return replace(spec, bands=[*spec.bands, *masks], delay=delay)
+
+
+def within(limit: Limit, task: Task, design: Callable[[Task], Attempt]) -> tuple[Attempt, Task]:
+    """The first design whose final coefficients keep the limit, or else the one that leaves the phase alone."""
+    for rung in _rungs(task):
+        # The ideal filter is quick to try. But a linear phase rings less in few taps, so that is always designed.
+        is_hopeful = rung.added is None or limit.is_kept_by(_ideal(rung), _MARGIN)
+        if is_hopeful and limit.is_kept_by((attempt := design(rung)).impulse):
+            return attempt, rung
+    return design(last := _without_phase(task)), last
+
+
+def _rungs(task: Task) -> Iterator[Task]:
+    yield task
+    task, span = _with_added_phase(task), task.span
+    low = span.lowest
+    for start in low * 2 ** np.arange(0.5, np.log2(span.high / low) - 0.5, 0.5):
+        yield replace(task, phase_from=float(start))
+
+
+def _with_added_phase(task: Task) -> Task:
+    if task.added is not None:
+        return task
+    whole = Correction(task, _DETAIL)
+    f, w = whole.bins.f[whole.bins.band], whole.bins.w[whole.bins.band]
+    lag = whole.flight - task.plant.flight if task.is_absolute else 0.0
+    turn = float(np.angle(np.exp(1j * whole.offset).real)) if task.offset_is_free else 0.0
+    offset = whole.offset if task.offset_is_free else 0.0
+    return replace(task, added=AddedPhase(f, whole.excess + lag * w - offset + turn, lag=lag))
+
+
+def _without_phase(task: Task) -> Task:
+    return replace(_with_added_phase(task), phase_from=task.span.high)
+
+
+def _ideal(task: Task) -> Reals:
+    correction = Correction(task, _DETAIL)
+    lag = task.added.lag if task.added else 0.0
+    return correction.bins.impulse(correction.at(correction.bins.size // 2 - lag)).real

@@ -1,0 +1,213 @@
+"""Settling the size and the delay for any method: as given, or by the search that they ask for."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic, NamedTuple
+
+from phasewright._filters.outcome import Filter, NoFilter, Outcome
+from phasewright._optim.search import TIE, DelaySurrogate, SizeSchedule, best_delay, least_size, lowest_delay
+from phasewright._spec import Goal, Spec, goal_of
+from phasewright._util.errors import Note
+from phasewright._util.progress import subtask
+
+# One size and delay in a search, worked out only as far as the question needs.
+#
+# Most trials miss, or lose, by far more than the first steps of a design leave in doubt.
+
+
+class Estimate(NamedTuple):
+    cost: float
+    doubt: float  # The finished design's cost is thought to be within a factor of 1 + doubt. It is no proof.
+
+    def is_apart_from(self, other: "Estimate") -> bool:
+        low, high = sorted([self, other])
+        return low.cost * (1 + low.doubt) * (1 + high.doubt) < high.cost
+
+
+class Trial(Generic[Filter]):
+    def __init__(
+        self, coarse_estimates: Iterator[Estimate], run: Callable[[], Outcome[Filter]], title: str = ""
+    ) -> None:
+        """`coarse_estimates` are ever better estimates of what `run` will cost. When they end, it runs."""
+        self._sketches, self._run, self._title = coarse_estimates, run, title
+        self._estimate: Estimate | None = None
+        self.is_finished = False
+
+    @cached_property
+    def outcome(self) -> Outcome[Filter] | NoFilter:
+        found: Outcome[Filter] | NoFilter
+        try:
+            with subtask(self._title):
+                found = self._run()
+        except NoFilter as failure:
+            found = failure
+        self._sketches, self._estimate, self.is_finished = iter(()), Estimate(found.cost, 0.0), True
+        return found
+
+    @property
+    def estimate(self) -> Estimate:
+        return self._estimate or self.sharpened()
+
+    @property
+    def known(self) -> Outcome[Filter] | NoFilter | None:
+        """The outcome, if no sketch could stand in for it."""
+        return None if self.estimate.doubt else self.outcome
+
+    def sharpened(self) -> Estimate:
+        with subtask(self._title):
+            sketch = next(self._sketches, None)
+        self._estimate = sketch or Estimate(self.outcome.cost, 0.0)
+        return self._estimate
+
+    def normalized_error(self) -> float:
+        """On the right side of 1. The cost must be the largest share used of a tolerance."""
+        while not (self.estimate.is_apart_from(Estimate(1.0, 0.0)) or self.is_finished):
+            self.sharpened()
+        return self.outcome.normalized_error if self.is_finished else self.estimate.cost
+
+    def cost_among(self, rivals: Iterable["Trial[Filter]"]) -> float:
+        """On the right side of the best rival's, unless the two tie."""
+        others = [rival for rival in rivals if rival is not self and rival._estimate]
+        while others and not self.estimate.is_apart_from((leader := min(others, key=_cost)).estimate):
+            if (vaguer := max(self, leader, key=lambda trial: trial.estimate.doubt)).estimate.doubt <= TIE:
+                break
+            vaguer.sharpened()
+        return self.estimate.cost
+
+
+def _cost(trial: Trial[Filter]) -> float:
+    return trial.estimate.cost
+
+
+# Settling the size and the delay for any method: as given, or by the search that they ask for.
+
+
+class Family(ABC, Generic[Filter]):
+    """One method on one goal. A kind of filter says how to run it, and where the searches should look."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+        self._trials: dict[int, dict[float, Trial[Filter]]] = {}
+        self._may_estimate = goal.error_is_normalized  # Until a finished design fails to bear an estimate out.
+        self._delay = functools.cache(self.best_delay)
+
+    @abstractmethod
+    def run(self, size: int, delay: float) -> Outcome[Filter]: ...
+
+    @abstractmethod
+    def schedule(self) -> SizeSchedule: ...
+
+    @abstractmethod
+    def surrogate(self, size: int) -> DelaySurrogate: ...
+
+    @abstractmethod
+    def size_text(self, size: int) -> str: ...
+
+    def coarse_estimates(self, size: int, delay: float) -> Iterator[Estimate]:
+        """Ever better estimates of the cost, if they are much quicker than `run`."""
+        return iter(())
+
+    def trial(self, size: int, delay: float) -> Trial[Filter]:
+        trials, delay = self._trials.setdefault(size, {}), float(round(delay, 9))
+        if delay not in trials:
+            title = f"{self.size_text(size)} at a delay of {delay:g}"
+            trials[delay] = Trial(self.coarse_estimates(size, delay), functools.partial(self.run, size, delay), title)
+        return trials[delay]
+
+    def at(self, size: int, delay: float) -> Outcome[Filter] | NoFilter:
+        """The method runs only once for each."""
+        return self.trial(size, delay).outcome
+
+    def best_delay(self, size: int, quick: bool = False) -> float:
+        if isinstance(self.goal.delay, float):
+            return self.goal.delay
+
+        def cost(delay: float) -> float:
+            return self.trial(size, delay).cost_among(self._trials[size].values())
+
+        return best_delay(cost, self.surrogate(size), whole=self.goal.needs_whole_delay, quick=quick)
+
+    def quick_error(self, size: int) -> float:
+        """A cheap stand-in for the use at the best delay, and never below it."""
+        return self._normalized_error(size, self._delay(size, True))
+
+    def settled(self, size: int | None) -> Outcome[Filter]:
+        """`size` is None for the least that meets the tolerances, at its best delay."""
+        size, notes = (size, []) if size else self._least_size()
+        delay, more = self._lowest_delay(size) if self.goal.delay == "lowest" else (self._delay(size), [])
+        if isinstance(found := self.at(size, delay), NoFilter):
+            raise type(found.reason)(" ".join(map(str, [found.reason, *notes, *more])))
+        return found.noting(*notes, *more)
+
+    def _at_best(self, size: int) -> Outcome[Filter] | NoFilter:
+        return self.at(size, self._delay(size))
+
+    def _normalized_error(self, size: int, delay: float) -> float:
+        return (
+            self.trial(size, delay).normalized_error() if self._may_estimate else self.at(size, delay).normalized_error
+        )
+
+    def _least_size(self) -> tuple[int, list[Note]]:
+        schedule = self.schedule()
+        size, largest = least_size(lambda n: self._normalized_error(n, self._delay(n)), schedule, self.quick_error)
+        is_borne_out = self._at_best(size).normalized_error <= 1 and (
+            size == schedule.least or self._at_best(size - 1).normalized_error > 1
+        )
+        if self._may_estimate and not is_borne_out:
+            self._may_estimate = False
+            return self._least_size()
+        if (normalized_error := self._at_best(size).normalized_error) > 1:
+            finding = f"No size that was tried, up to {self.size_text(largest)}, meets the tolerances."
+            remedy = "Widen them, or change the delay." if isinstance(self.goal.delay, float) else "Widen them."
+            return size, [Note("size", f"{finding} {self._nearest(self.size_text(size), normalized_error)}", remedy)]
+        if size == schedule.least or not (smaller := self._at_best(size - 1)).normalized_error < float("inf"):
+            return size, []
+        wider = smaller.normalized_error
+        finding = f"With {self.size_text(size - 1)} the tolerances would need to be {wider:.4g} times as wide"
+        # A bound speaks of weighted errors, at one delay.
+        is_alike = isinstance(self.goal.delay, float) and self.goal.error_is_normalized and schedule.look_below == 1
+        is_proved = is_alike and isinstance(smaller, Outcome) and (smaller.lower_bound or 0) > 1
+        return size, [
+            Note("size", finding + ", and a lower bound proves that no smaller filter meets them" * is_proved + ".")
+        ]
+
+    def _lowest_delay(self, size: int) -> tuple[float, list[Note]]:
+        surrogate = self.surrogate(size)
+
+        def meets(delay: float) -> bool:
+            return self._normalized_error(size, delay) <= 1
+
+        if meets(delay := surrogate.plainest) or meets(delay := self._delay(size)):
+            delay = lowest_delay(meets, delay, surrogate, tenths=not self.goal.needs_whole_delay)
+        if (reached := self.at(size, delay).normalized_error) <= 1:
+            return delay, []
+        if self._may_estimate:
+            self._may_estimate = False
+            return self._lowest_delay(size)
+        finding = f"No delay that was tried meets the tolerances with {self.size_text(size)}."
+        return delay, [Note("delay", f"{finding} {self._nearest(f'{delay:g}', reached)}", "Use a larger filter.")]
+
+    @staticmethod
+    def _nearest(setting: str, normalized_error: float) -> str:
+        return f"The nearest, {setting}, needs them {normalized_error:.4g} times as wide."
+
+
+def settled_to_meet(
+    family: Family[Filter], size: int | None, spec: Spec, family_of: Callable[[Goal], Family[Any]]
+) -> Outcome[Filter]:
+    """For minimax. A tolerance is met whatever the weight, and the filter that best meets them all has no weights.
+
+    So search without them, and take the weighted optimum at that size and delay unless it misses a tolerance.
+    """
+    if not (family.goal.is_weighted and (size is None or family.goal.delay == "lowest")):
+        return family.settled(size)
+    plain = family_of(goal_of(replace(spec, bands=[replace(band, weight=1.0) for band in spec.bands]))).settled(size)
+    weighted = family.at(plain.best.size, plain.best.delay)
+    if isinstance(weighted, Outcome) and weighted.normalized_error <= 1:
+        return weighted.noting(*plain.notes)
+    note = Note("bands", "The weights were set aside: with them, this size and delay miss a tolerance.")
+    certificate = weighted.certificate if isinstance(weighted, Outcome) else None
+    return Outcome(replace(plain.best, goal=family.goal), "local", certificate, notes=(*plain.notes, note))

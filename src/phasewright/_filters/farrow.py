@@ -1,0 +1,319 @@
+"""A variable fractional delay: `farrow` checks the request, and runs a method or a search over it."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from phasewright._design import Design
+from phasewright._dsp import VariableDelay, fft_size
+from phasewright._filters.family import Family
+from phasewright._filters.fir.candidate import Fir, symmetrised
+from phasewright._filters.fir.convex import exchange, merged, proved
+from phasewright._filters.fir.explain import binding_cap
+from phasewright._filters.fir.family import central_delay, length_ladder, scanned_delays
+from phasewright._filters.fir.mesh import Mesh
+from phasewright._filters.fir.rows import error_discs
+from phasewright._filters.lint import lint
+from phasewright._filters.outcome import Outcome, design_of, warn_if_doubtful
+from phasewright._optim import MAX_DENSE, Branches, ConeConstraints, EqualityConstraints, Layout, Problem, Rows, Squares
+from phasewright._optim.search import DelaySurrogate, SizeSchedule, least_size
+from phasewright._result import fraction_nodes, gain_maxima, lot_quadrature, squares_details
+from phasewright._spec import MAX_TAPS, Coefficients, Goal, SpecLike, Target, as_spec, goal_of, read_fraction
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import InfeasibleError, Note, SpecError
+from phasewright._util.threads import one_blas_pool
+from phasewright._util.units import choice, count_or_auto
+
+# The pairs of frequency and fraction at which a variable delay is held to its spec.
+
+Points: TypeAlias = Reals  # A row of frequencies over a row of fractions.
+
+_DENSITY = 4  # Points per tap at first. In two dimensions it is cheaper to start thin, and add the true peaks.
+_CROSS = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
+_NEARLY = 0.9  # Of the level: so thin a mesh lets peaks move far from one solve to the next.
+
+
+@dataclass(frozen=True, eq=False)
+class Farrow(Fir):
+    """Its `taps` have a row for each power of the fraction."""
+
+    fraction: tuple[float, float]
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return Coefficients.of_branches(self.taps, self.fraction)
+
+
+@dataclass(frozen=True, eq=False)
+class FarrowMesh:
+    branch: Layout
+    degree: int
+    fraction: tuple[float, float]
+    bands: dict[Target, Points]
+    cap: Points
+
+    @classmethod
+    def over(cls, goal: Goal, numtaps: int, degree: int, fraction: tuple[float, float]) -> "FarrowMesh":
+        mesh = Mesh.over(goal, numtaps, _DENSITY)
+        # These include the peaks of the Chebyshev polynomial of the next degree, which the error much resembles.
+        fractions = np.interp(-np.cos(np.linspace(0, np.pi, 2 * degree + 3)), [-1, 1], fraction)
+        bands = {band: every_pair(w, fractions) for band, w in mesh.bands.items()}
+        branch = Layout(numtaps, goal.real_taps, mesh.layout.fft_size * 2)
+        return cls(branch, degree, fraction, bands, every_pair(mesh.cap, fractions))
+
+    @property
+    def numtaps(self) -> int:
+        return self.branch.numtaps
+
+    def candidate(self, taps: Complexes, goal: Goal, delay: float) -> Farrow:
+        """The solver's unknowns multiply Chebyshev polynomials, which condition far better than powers."""
+        powers = np.zeros((self.degree + 1, self.degree + 1))
+        for order in range(self.degree + 1):
+            powers[: order + 1, order] = Chebyshev.basis(order, self.fraction).convert(kind=Polynomial).coef
+        return Farrow(powers @ taps.reshape(self.degree + 1, -1), goal, delay, self.fraction)
+
+    def refined(self, candidate: Farrow, level: float) -> "FarrowMesh":
+        goal, system, bands = candidate.goal, candidate.coefficients.system, dict(self.bands)
+        assert isinstance(system, VariableDelay)
+        for check in candidate.score.checks:
+            if check.local_maxima and not check.target.is_pin:
+                near = check.local_maxima.values > _NEARLY * (1 if check.target.hard else level)
+                added = np.array([check.local_maxima.w[near], check.local_maxima.fractions[near]])
+                added = self._with_neighbours(added, check.target.low, check.target.high)
+                bands[check.target] = np.hstack([bands.get(check.target, added[:, :0]), added])
+        capped, cap = goal.outside(goal.pass_bands) if candidate.cap_ratio.highest > _NEARLY else [], []
+        for ends, found in zip(capped, gain_maxima(system, capped), strict=True):
+            near = found.values > _NEARLY * goal.cap
+            cap.append(self._with_neighbours(np.array([found.w[near], found.fractions[near]]), *ends))
+        return replace(self, bands=bands, cap=np.hstack([self.cap, *cap]))
+
+    def _with_neighbours(self, peaks: Points, low: float, high: float) -> Points:
+        """A peak moves a little at the next solve: by about a fifth of the first mesh's step, either way."""
+        steps = np.array([np.pi / _DENSITY / self.numtaps, np.ptp(self.fraction) / (2 * self.degree + 2)]) / 5
+        around = (peaks[:, :, None] + (steps[:, None] * _CROSS)[:, None, :]).reshape(2, -1)
+        return np.array([around[0].clip(low, high), around[1].clip(*self.fraction)])
+
+    def problem(self, goal: Goal, delay: float) -> Problem:
+        blocks: list[tuple[Rows, Points]] = [
+            (ConeConstraints.at(self.cap[0], factor=1 / goal.cap, hard=True), self.cap)
+        ]
+        for band, points in self.bands.items():
+            if band.is_pin:
+                w, wanted = points[0], band.response(points[0], delay) * np.exp(-1j * points.prod(axis=0))
+                blocks.append((EqualityConstraints.at(w, factor=band.plant.response(w), target=wanted), points))
+            else:
+                blocks.append((delayed_discs(band, points, delay), points))
+        return Problem(self.whole, list(self.in_branches(blocks)))
+
+    @property
+    def whole(self) -> Layout:
+        count = self.numtaps * (self.degree + 1)
+        return Layout(count, self.branch.real_taps, fft_size(count, _DENSITY, least=64))
+
+    def in_branches(self, blocks: list[tuple[Any, Points]]) -> Iterator[Any]:
+        """Blocks of one filter, as blocks of the variable one."""
+        w, fractions = np.hstack([points for _, points in blocks])
+        domain, start = functools.partial(Branches, self.branch, w, np.interp(fractions, self.fraction, [-1, 1])), 0
+        for block, _ in blocks:
+            yield replace(block, place=np.arange(start, start := start + len(block), dtype=float), domain=domain)
+
+
+def every_pair(w: Reals, fractions: Reals) -> Points:
+    return np.reshape(np.meshgrid(w, fractions), (2, -1))
+
+
+def delayed_discs(band: Target, points: Points, delay: float) -> ConeConstraints:
+    discs = error_discs(band, "tolerance", points[0], delay)
+    return replace(discs, target=discs.target * np.exp(-1j * points.prod(axis=0)))
+
+
+# Minimax and least squares over frequency and fraction together: the FIR engine, on rows of another domain.
+
+Method = Callable[[Goal, float, FarrowMesh], Outcome[Fir]]
+
+
+def _minimax(goal: Goal, delay: float, mesh: FarrowMesh) -> Outcome[Fir]:
+    return proved(goal, delay, mesh, lambda mesh: mesh.problem(goal, delay))
+
+
+def _least_squares(goal: Goal, delay: float, mesh: FarrowMesh) -> Outcome[Fir]:
+    (fractions, shares), blocks = fraction_nodes(mesh.degree, mesh.fraction), []
+    for ensemble in (ensemble for ensemble in goal.ensembles if not ensemble.targets[0].hard):
+        w, root_weights = lot_quadrature(ensemble, mesh.numtaps, delay)
+        points, scale = every_pair(w, fractions), np.outer(np.sqrt(shares), root_weights).ravel()
+        blocks.append((merged((delayed_discs(band, points, delay) for band in ensemble.targets), scale)[0], points))
+    squares = Squares(list(mesh.in_branches(blocks))) if blocks else None
+
+    def problem_on(mesh: FarrowMesh) -> Problem:
+        return replace(mesh.problem(goal, delay).hard_part(), squares=squares)
+
+    last = next(this for this in exchange(goal, delay, mesh, problem_on, 1e-5) if this.candidate.keeps_limits)
+    best, is_exact = symmetrised(last.candidate, is_least_squares=True), last.solution.converged or not blocks
+    return Outcome(best, "exact" if is_exact else "stopped", details=squares_details(best.score))
+
+
+METHODS: dict[str, Method] = {"minimax": _minimax, "least-squares": _least_squares}
+
+
+# What the searches need to know of variable delays, and the requests that none can serve.
+
+MAX_DEGREE = 12  # Its floor, below, is then under 1e-10 for a fraction one sample wide.
+_MAX_PLANTS = 20
+_DOMINANT = 0.5  # The degree is named when it alone forces this share of the error.
+
+
+class FarrowFamily(Family[Fir]):
+    """At one degree."""
+
+    def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int) -> None:
+        super().__init__(goal)
+        self._method, self._fraction, self._degree = method, fraction, degree
+
+    def run(self, size: int, delay: float) -> Outcome[Fir]:
+        return self._method(self.goal, delay, FarrowMesh.over(self.goal, size, self._degree, self._fraction))
+
+    def size_text(self, size: int) -> str:
+        return f"{size:,} tap{'s' * (size > 1)} of degree {self._degree}"
+
+    def schedule(self) -> SizeSchedule:
+        schedule = length_ladder(self.goal, _most_taps(self.goal, self._degree))
+        # Where the degree is too low, no length helps.
+        return replace(schedule, hopeful=0 if self.floor() > 1 else schedule.hopeful)
+
+    def surrogate(self, size: int) -> DelaySurrogate:
+        """The taps do best when the middle of the range falls in their middle."""
+        centre = central_delay(self.goal, size) - sum(self._fraction) / 2
+        plainest = float(round(centre)) if self.goal.delay == "integer" else round(2 * centre) / 2
+        return DelaySurrogate(
+            plainest, scanned_delays(self.goal, size)[0], lambda delay: 1 + abs(delay - plainest) * 100
+        )
+
+    def floor(self, is_weighted: bool = False) -> float:
+        """About the least error that a polynomial of this degree leaves of exp(-jωμ), with any number of taps."""
+        from scipy.special import jv
+
+        floors = [0.0]
+        for band in (
+            band for band in self.goal.bands if not band.is_stop and not band.is_pin and (band.stated or is_weighted)
+        ):
+            w = band.dense_grid
+            miss = 2 * np.abs(jv(self._degree + 1, w * (self._fraction[1] - self._fraction[0]) / 2)) * band.gain(w)
+            floors.append(
+                (
+                    np.minimum(miss, band.gain(w)) * band.weight(w) ** is_weighted / band.tolerance("tolerance", w)[1]
+                ).max()
+            )
+        return float(max(floors))
+
+    def limits(self, best: Fir) -> Iterator[Note]:
+        if (floor := self.floor(is_weighted=True)) > _DOMINANT * best.error > 0:
+            finding = f"The degree limits the error: alone, it leaves about {floor:.2g} at any length."
+            yield Note("size", finding, "Raise it, or narrow the band or the fraction.")
+
+
+def with_least_degree(family_of: Callable[[int], FarrowFamily], numtaps: int | None) -> Outcome[Fir]:
+    """With a free length too, the fewest coefficients: one degree more than the least may save many taps."""
+    goal = family_of(1).goal
+    degrees = [degree for degree in range(1, MAX_DEGREE + 1) if (numtaps or 1) <= _most_taps(goal, degree)]
+    first = next((degree for degree in degrees if family_of(degree).floor() < 1), degrees[-1])
+
+    def normalized_error(degree: int) -> float:
+        try:
+            return family_of(degree).settled(numtaps).normalized_error
+        except InfeasibleError:
+            return math.inf
+
+    rungs = [degree for degree in (first, first + 1, first + 3) if degree in degrees]
+    if numtaps:
+        return family_of(least_size(normalized_error, SizeSchedule(rungs))[0]).settled(numtaps)
+    met = [family_of(degree).settled(None) for degree in rungs[:2] if normalized_error(degree) <= 1]
+    return min(met, key=lambda found: found.best.taps.size) if met else family_of(rungs[-1]).settled(None)
+
+
+def check_request(goal: Goal, numtaps: int | None, degree: int | None) -> None:
+    """None stands for "auto"."""
+    if goal.masks:
+        raise SpecError('a variable delay cannot take a mask. Drop it, or design one fraction with type = "fir".')
+    if len(goal.plants) > _MAX_PLANTS:
+        raise SpecError(f"there are {len(goal.plants):,} plants, and a variable delay takes {_MAX_PLANTS}. Use fewer.")
+    if not goal.pass_bands:
+        raise SpecError("every band is a stop band, so there is nothing to delay. Add a pass band.")
+    for band in goal.bands:
+        if kinds := [kind for kind in band.stated if kind != "tolerance"]:
+            raise SpecError(
+                f"band {band.number}: a variable delay takes no {kinds[0]}. Use tolerance, which limits both the gain "
+                'and the phase, or design one fraction with type = "fir".'
+            )
+    if numtaps and numtaps > (most := _most_taps(goal, degree or 1)):
+        raise SpecError(f"numtaps = {numtaps:,}: at degree {degree or 1} the limit is {most:,}. Lower one of the two.")
+    names = {'numtaps = "auto"': not numtaps, 'degree = "auto"': not degree, 'delay = "lowest"': goal.delay == "lowest"}
+    searched = [name for name, is_searched in names.items() if is_searched]
+    if searched and not any(band.stated for band in goal.pass_bands):
+        raise SpecError(f"{searched[0]} needs something to meet. Give the pass bands a tolerance, or give a number.")
+    if goal.delay == "lowest" and len(searched) > 1:
+        raise SpecError(f"{searched[0]} and {searched[-1]} pull against each other. Give a number for one of them.")
+
+
+def _most_taps(goal: Goal, degree: int) -> int:
+    return MAX_DENSE // (degree + 1) // (1 if goal.real_taps else 2)
+
+
+# A variable fractional delay: `farrow` checks the request, and runs a method or a search over it.
+
+
+def farrow(
+    numtaps: Literal["auto"] | int | str,
+    spec: SpecLike,
+    *,
+    degree: Literal["auto"] | int | str = 3,
+    fraction: tuple[float, float] = (-0.5, 0.5),
+    method: Literal["minimax", "least-squares"] | str = "minimax",
+) -> Design:
+    """Design a filter whose delay can change with every sample: its taps are Σ branches[k]·μ^k.
+
+    Parameters
+    ----------
+    numtaps, degree
+        The length of each branch, and the highest power of μ. Either or both may be "auto", for the fewest
+        coefficients that meet the spec's tolerances.
+    spec
+        What is wanted at every μ, which adds to the bulk delay. Its bands take a complex `tolerance` only.
+    fraction
+        The lowest and the highest μ, in samples.
+    method
+        "minimax" gives the least peak error over frequency and μ together, with a proof; "least-squares" the least
+        integral of its square.
+
+    Returns
+    -------
+    Design
+        With `branches`, `at(μ)` and ``apply(x, fraction=μ)``. Its `error` is the worst over μ.
+
+    Examples
+    --------
+    >>> from phasewright import Band, Spec
+    >>> design = farrow(12, Spec(Band((0, 0.7)), delay=5.5), degree=4)
+    >>> design.status, design.branches.shape
+    ('optimal', (5, 12))
+    """
+    goal = goal_of(spec := as_spec(spec))
+    length, power = count_or_auto("numtaps", numtaps, 1, MAX_TAPS), count_or_auto("degree", degree, 1, MAX_DEGREE)
+    method, fraction = choice("method", method, METHODS), read_fraction(fraction)
+    check_request(goal, length, power)
+    lint(goal)
+    family_of = functools.cache(functools.partial(FarrowFamily, METHODS[method], goal, fraction))
+    request = {"type": "farrow", "numtaps": length or "auto", "degree": power or "auto", "method": method}
+    with one_blas_pool():
+        found = family_of(power).settled(length) if power else with_least_degree(family_of, length)
+        found = found.noting(
+            *family_of(len(found.best.taps) - 1).limits(found.best), *binding_cap(found.best, found.best.cap_ratio)
+        )
+        design = design_of(found, spec, request)
+    warn_if_doubtful(found)
+    return design

@@ -1,0 +1,164 @@
+"""The frequencies at which a design is held to its spec."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phasewright._dsp import Cascade, bins_between, edge_points, fft_size, nearest_bins
+from phasewright._filters.fir.candidate import Fir
+from phasewright._optim import Layout
+from phasewright._result import FEW_PLANTS, lot_grid, scored_kinds
+from phasewright._spec import Ensemble, Goal, Target, TimeTarget
+from phasewright._util.arrays import Complexes, Indices, Reals
+
+# Points per tap over [0, π]. A peak between them is higher by at most about 0.03%, or 0.2% for long filters.
+_DENSITY = 32
+_LONG_DENSITY = 12
+ROUGH_DENSITY = 8  # There it is 0.5%. A thinner FFT could not be interpolated to round-off.
+_MAX_LANDMARKS = 4000
+_NEARLY = 0.995  # A peak this near to the level could pass it at the next solve.
+_LOT_DENSITY = 16  # That at which `score` samples many plants, so that its table of them serves here too.
+_GOLDEN_ANGLE = 2.399963
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    layout: Layout  # With the FFT whose bins the points mostly are.
+    bands: dict[Target, Reals]  # Of many plants, each has only the frequencies at which it may be the worst.
+    cap: Reals
+    masks: dict[TimeTarget, Indices]  # The samples to hold beyond the first guess, which depends on the delay.
+
+    @classmethod
+    def over(cls, goal: Goal, numtaps: int, density: int | None = None) -> "Mesh":
+        density = density or (_DENSITY if numtaps <= 4095 else _LONG_DENSITY)
+        size, thinning = fft_size(numtaps, density, least=32 * density), max(_DENSITY // density, 1)
+        if len(goal.plants) > FEW_PLANTS:
+            size = fft_size(numtaps, _LOT_DENSITY)
+
+        def points(low: float, high: float) -> Reals:
+            near_edges = np.append(edge_points(low, high, numtaps)[::thinning], high)
+            return np.union1d(bins_between(low, high, size), near_edges)
+
+        def of_band(band: Target) -> Reals:
+            w = np.union1d(
+                points(band.low, band.high),
+                band.critical_points[:: 1 + len(band.critical_points) * thinning // _MAX_LANDMARKS],
+            )
+            return _loudest_aliases(band, w, size, goal.real_taps) if band.is_stop and goal.has_aliases else w
+
+        bands: dict[Target, Reals] = {}
+        for ensemble in goal.ensembles:
+            is_few = len(ensemble.targets) <= FEW_PLANTS
+            bands |= (
+                {band: of_band(band) for band in ensemble.targets} if is_few else _extreme_plants(ensemble, numtaps)
+            )
+        uncapped = [band for band in goal.bands if not band.is_stop or _stays_under_cap(band, goal)]
+        cap = [points(*ends) for ends in goal.outside(uncapped)] if np.isfinite(goal.cap) else []
+        masks = dict.fromkeys(goal.masks, np.empty(0, int))
+        return cls(Layout(numtaps, goal.real_taps, size), bands, np.concatenate([np.empty(0), *cap]), masks)
+
+    def hard_only(self) -> "Mesh":
+        bands = {band: w for band, w in self.bands.items() if band.hard}
+        return replace(self, bands=bands, masks={mask: n for mask, n in self.masks.items() if mask.hard})
+
+    @property
+    def numtaps(self) -> int:
+        return self.layout.numtaps
+
+    def candidate(self, taps: Complexes, goal: Goal, delay: float) -> Fir:
+        return Fir(taps, goal, delay)
+
+    def refined(self, candidate: Fir, level: float, nearly: float = _NEARLY) -> "Mesh":
+        """With this filter's peaks that pass, or nearly pass, the level or their limit."""
+        peaks: dict[Target, Reals] = {}
+        for check in candidate.score.checks:
+            found = check.weighted.above(nearly if check.target.hard else _NEARLY * level)
+            peaks[check.target] = np.concatenate([peaks.get(check.target, found[:0]), found])
+        cap = candidate.cap_ratio.above(nearly)
+        if candidate.cap_ratio.highest > 1.1:  # Not a peak between rows, but a stretch that has none.
+            stretches = candidate.goal.outside(candidate.goal.pass_bands)
+            cap = np.concatenate([cap, *(bins_between(*ends, self.layout.fft_size) for ends in stretches)])
+        return self._with_points(peaks, cap, _worst_samples(candidate, level, nearly))
+
+    def _with_points(self, bands: dict[Target, Reals], cap: Reals, masks: dict[TimeTarget, Indices]) -> "Mesh":
+        """A band or a mask that the mesh leaves out stays out."""
+        held = {band.number for band in self.bands}
+        grown = {
+            band: np.union1d(self.bands.get(band, peaks[:0]), self._around(peaks, band.low, band.high))
+            for band, peaks in bands.items()
+            if band.number in held and peaks.size
+        }
+        more = {mask: np.union1d(self.masks[mask], n) for mask, n in masks.items() if mask in self.masks}
+        return replace(self, bands=self.bands | grown, cap=np.union1d(self.cap, cap), masks=self.masks | more)
+
+    def _around(self, peaks: Reals, low: float, high: float) -> Reals:
+        """Peaks, with a neighbour on each side, since a peak moves a little at the next solve."""
+        return np.clip(
+            np.add.outer(peaks, np.array([-1, 0, 1]) * (np.pi / 2 / self.layout.fft_size)), low, high
+        ).ravel()
+
+
+def _worst_samples(candidate: Fir, level: float, nearly: float) -> dict[TimeTarget, Indices]:
+    """For each mask, as many as could bind at once, each with its worst plant."""
+    found: dict[TimeTarget, Indices] = {}
+    for _, group in itertools.groupby(candidate.score.masks, lambda check: check.target.number):
+        checks = list(group)
+        n, values = (np.concatenate([getattr(one.weighted, name) for one in checks]) for name in ("w", "values"))
+        owners = np.repeat(np.arange(len(checks)), [len(one.weighted.w) for one in checks])
+        over = np.flatnonzero(values > (nearly if checks[0].target.hard else _NEARLY * level))
+        over = over[np.argsort(-values[over])]
+        over = over[np.sort(np.unique(n[over], return_index=True)[1])]
+        # A slow tail passes its limit for thousands of samples in a row, and a few of those stand for all.
+        over = np.append(over[: len(candidate.taps) // 2], over[:: 1 + len(over) // len(candidate.taps)])
+        found |= {checks[owner].target: n[over[owners[over] == owner]].astype(int) for owner in set(owners[over])}
+    return found
+
+
+def _extreme_plants(ensemble: Ensemble, numtaps: int) -> dict[Target, Reals]:
+    """At each frequency, the plants that are the worst in gain, phase or delay whatever the filter.
+
+    Any on their convex hull may be the worst in a complex error, so each frequency looks in another direction.
+    """
+    w = lot_grid(Cascade([np.zeros(numtaps)]), ensemble)
+    band, picks = ensemble.all_at(w), []
+    plants = band.plant.response(w)
+    for kind in scored_kinds(band):
+        if band.is_stop or kind == "gain_tolerance":
+            extent = np.abs(plants)
+        elif kind == "delay_tolerance":
+            extent = band.plant.group_delay(w)
+        elif kind == "phase_tolerance":
+            extent = np.angle(plants * plants.mean(axis=0).conj())
+        else:
+            extent = (plants * np.exp(1j * _GOLDEN_ANGLE * np.arange(len(w)))).real
+        picks += [extent.argmax(axis=0), extent.argmin(axis=0)][: 1 if band.is_stop else 2]
+    return {ensemble.targets[index]: w[np.any(np.array(picks) == index, axis=0)] for index in np.unique(picks)}
+
+
+def _loudest_aliases(stop_band: Target, w: Reals, size: int, real_taps: bool) -> Reals:
+    """Of the bins that fold onto one, only the strictest matters. Points between bins all stay."""
+    bins, is_on_bin = nearest_bins(w, size, real_taps)
+    on_bin = np.flatnonzero(is_on_bin)
+    order = on_bin[np.argsort(-(_strictness(stop_band, w) * np.abs(stop_band.plant.response(w)))[on_bin])]
+    _, first = np.unique(bins[order], return_index=True)
+    return np.union1d(np.delete(w, on_bin), w[order[first]])
+
+
+def _strictness(band: Target, w: Reals) -> Reals:
+    return band.weight(w) / np.maximum(band.tolerance(scored_kinds(band)[0], w)[0], 1e-100)
+
+
+def _stays_under_cap(stop_band: Target, goal: Goal) -> bool:
+    """Whether any filter that beats the zero filter keeps the cap here, so that it needs no rows.
+
+    A wrong guess costs time only: the cap is measured everywhere, and gets rows where it is broken.
+    """
+    soft = [band for band in goal.bands if not band.hard and not band.is_stop]
+    worst = max(
+        ((_strictness(band, band.dense_grid) * band.gain(band.dense_grid)).max() for band in soft), default=np.inf
+    )
+    least = (
+        _strictness(stop_band, stop_band.dense_grid) * np.abs(stop_band.plant.response(stop_band.dense_grid))
+    ).min()
+    return bool(least >= (1.0 if stop_band.hard else worst) / goal.cap)

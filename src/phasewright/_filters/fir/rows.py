@@ -1,0 +1,228 @@
+"""A spec as the solver's rows.
+
+Complex errors, pins, the gain cap and masks are convex. Gain, phase and delay errors are taken to first order about a
+response: the papers' rows, and the steps beyond them.
+"""
+
+import functools
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasewright._dsp import Cascade
+from phasewright._filters.fir.mesh import Mesh
+from phasewright._optim import (
+    ConeConstraints,
+    EqualityConstraints,
+    LeastSquares,
+    Limits,
+    LinearConstraints,
+    Problem,
+    Rows,
+    Samples,
+)
+from phasewright._result import scored_kinds
+from phasewright._spec import Asked, Goal, Kind, Target, TimeTarget
+from phasewright._util.arrays import Complexes, Indices, Reals
+
+_SURROGATE_DENSITY = 8
+_PLANTS_PER_SAMPLE = 3  # Of many plants, so many hold each sample at first.
+
+
+def convex_problem(goal: Goal, mesh: Mesh, delay: float) -> Problem:
+    """Without a pass band's gain, phase and delay tolerances, which are not convex."""
+    return beside_the_bands(goal, mesh, delay).plus(*(discs for _, _, discs in band_discs(mesh, delay)))
+
+
+def band_discs(mesh: Mesh, delay: float) -> Iterator[tuple[Target, Kind, ConeConstraints]]:
+    for band, w in mesh.bands.items():
+        for kind in scored_kinds(band):
+            if is_disc(band, kind) and not band.is_pin:
+                yield band, kind, error_discs(band, kind, w, delay)
+
+
+def beside_the_bands(goal: Goal, mesh: Mesh, delay: float) -> Problem:
+    """The pins, the gain cap and the masks."""
+    pinned = {band: np.array([band.low]) for band in goal.targets if band.is_pin}
+    pins = [
+        EqualityConstraints.at(w, factor=band.plant.response(w), target=band.response(w, delay))
+        for band, w in pinned.items()
+    ]
+    masks = [rows for mask, more in mesh.masks.items() for rows in mask_rows(mask, mesh.numtaps, delay, more)]
+    return Problem(mesh.layout, [cap_discs(goal, mesh), *pins, *masks])
+
+
+class Surrogate:
+    """Quick least-squares fits, with a disc of about the same strictness for each band's gain, phase and delay.
+
+    They tell which delays and phase offsets are worth a design. `level` is about the least error that is hoped for.
+    """
+
+    def __init__(self, goal: Goal, numtaps: int, delay: float, level: float | None = None) -> None:
+        mesh = Mesh.over(goal, numtaps, _SURROGATE_DENSITY)
+        blocks = [cap_discs(goal, mesh), *(discs for _, _, discs in band_discs(mesh, delay))]
+        for band, w in mesh.bands.items():
+            if nonconvex_kinds(band):
+                scale = strictness(band, w, numtaps)
+                blocks.append(
+                    ConeConstraints.at(w, factor=scale * band.plant.response(w), target=scale * band.response(w, delay))
+                )
+        self._discs = discs = ConeConstraints.joined(blocks)
+        self.w, largest = discs.place, float(np.abs(discs.target).max(initial=0))
+        self._floor = 1e-11 * largest + 1e-300
+        self._fits = LeastSquares(Problem(mesh.layout, blocks)).weigh(
+            np.where(discs.hard, 1.0, 1 / (level or largest / 100))
+        )
+
+    def misfit(self, turn: Reals) -> float:
+        """With the wanted phase turned so at `w`: the r.m.s. error, times the factor that breaks a hard row."""
+        misses, hard = self._fits.fit(self._discs.target * np.exp(1j * turn), accuracy=1e-7).misses, self._discs.hard
+        soft = misses if hard.all() else misses[~hard]
+        return max(float(np.sqrt(np.mean(soft**2)) * misses[hard].max(initial=1)), self._floor)
+
+
+def strictness(band: Target, w: Reals, numtaps: int) -> Reals:
+    """About how much weighted error a unit of complex error makes, in a band's gain, phase or delay."""
+    # A delay error that ripples as these taps typically do goes with 4/numtaps times as much phase error.
+    reach: dict[Kind, Reals | float] = {
+        "gain_tolerance": 1.0,
+        "phase_tolerance": band.gain(w),
+        "delay_tolerance": band.gain(w) * 4 / numtaps,
+    }
+    return band.weight(w) / np.min([band.tolerance(kind, w)[0] * reach[kind] for kind in nonconvex_kinds(band)], axis=0)
+
+
+def nonconvex_kinds(band: Target) -> list[Kind]:
+    """The band's tolerances that are not convex."""
+    return [] if band.is_pin else [kind for kind in band.stated if not is_disc(band, kind)]
+
+
+def is_disc(band: Target, kind: Kind) -> bool:
+    return kind == "tolerance" or band.is_stop
+
+
+def is_convex(goal: Goal) -> bool:
+    return not any(nonconvex_kinds(band) for band in goal.bands)
+
+
+def limits_delay(goal: Goal) -> bool:
+    return any("delay_tolerance" in nonconvex_kinds(band) for band in goal.bands)
+
+
+def cap_discs(goal: Goal, mesh: Mesh) -> ConeConstraints:
+    return ConeConstraints.at(mesh.cap, label="cap", factor=1 / goal.cap, hard=True)
+
+
+def error_discs(band: Target, kind: Kind, w: Reals, delay: float) -> ConeConstraints:
+    scale = band.weight(w) / band.tolerance(kind, w)[1]
+    factor, target = scale * band.plant.response(w), scale * band.response(w, delay)
+    return ConeConstraints.at(w, label=(band, kind), factor=factor, target=target, hard=band.hard)
+
+
+def mask_rows(mask: TimeTarget, numtaps: int, delay: float, more: Indices) -> Iterator[Rows]:
+    """At a first guess of the samples that matter, and at `more`."""
+    asked = mask.asked(delay, numtaps)
+    asked = asked.where(_first_guess(mask, asked, numtaps) | np.isin(asked.n, more))
+    pinned, limited = asked.where(asked.tolerance == 0), asked.where(asked.tolerance > 0)
+    yield EqualityConstraints.at(pinned.n, functools.partial(Samples, mask.drive.at), factor=1, target=pinned.value)
+    yield limit_rows(mask, limited, limited.weight / limited.tolerance)
+    if mask.side != "both" and not mask.hard:  # A deviation to the free side is no gain: the error stops at 0.
+        yield ConeConstraints.at([0.0])
+
+
+def limit_rows(mask: TimeTarget, asked: Asked, scale: Reals) -> Limits:
+    """Whose values are `scale` times the deviations."""
+    domain = functools.partial(Samples, mask.drive.at)
+    if mask.side == "both":
+        return ConeConstraints.at(asked.n, domain, mask, factor=scale, target=scale * asked.value, hard=mask.hard)
+    scale = scale if mask.side == "upper" else -scale
+    return LinearConstraints.at(asked.n, domain, mask, factor=scale, offset=scale * asked.value, hard=mask.hard)
+
+
+def _first_guess(mask: TimeTarget, asked: Asked, numtaps: int) -> np.ndarray:
+    """The samples at which the taps see most of the input's changes, and a few from all along the mask."""
+    count, drive = len(asked.n), mask.drive
+    kept = np.ones(count, bool)
+    if count > 2 * numtaps:
+        change = np.append(0, np.cumsum(np.abs(np.diff(drive.samples, prepend=0))))
+        seen = [change[np.clip(asked.n - drive.start + 1 - back, 0, len(change) - 1)] for back in (0, numtaps)]
+        kept[np.argsort(seen[1] - seen[0], kind="stable")[3 * numtaps // 2 :]] = False
+        kept[np.geomspace(1, count, numtaps // 4 + 16).astype(int) - 1] = kept[-1] = True
+    turns = max(round(1 / mask.share / _PLANTS_PER_SAMPLE), 1)
+    return kept & ((np.arange(count) + mask.plant_number) % turns == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Re(factor·H + ramp_factor·G) - offset, at the frequencies `w`."""
+
+    w: Reals
+    factor: Complexes
+    ramp_factor: Complexes
+    offset: Reals
+
+    def times(self, scale: Reals | float, hard: bool = False, label: Hashable = None) -> LinearConstraints:
+        factor, ramp_factor, offset = (scale * part for part in (self.factor, self.ramp_factor, self.offset))
+        return LinearConstraints.at(
+            self.w, label=label, factor=factor, ramp_factor=ramp_factor, offset=offset, hard=hard
+        )
+
+    def within_tolerance(self, band: Target, kind: Kind) -> list[LinearConstraints]:
+        """Rows whose largest value is weight × |deviation| / tolerance."""
+        (below, above), weight = band.tolerance(kind, self.w), band.weight(self.w)
+        return [
+            self.times(side * weight / room, band.hard, (band, kind, side)) for side, room in ((1, above), (-1, below))
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A response of the filter alone, `own`, and its G/H, at frequencies `w` of a band."""
+
+    band: Target
+    w: Reals
+    delay: float
+    own: Complexes
+    ramp_ratio: Complexes  # The group delay, plus j times the slope of the log gain.
+
+    @classmethod
+    def to_wanted(cls, band: Target, w: Reals, delay: float, phase_offset: float = 0.0) -> "Tangent":
+        def own(w: Reals) -> Complexes:
+            return _nonzero(band.response(w, delay)) * np.exp(1j * phase_offset) / _nonzero(band.plant.response(w))
+
+        step = 1e-6 * (band.high - band.low)
+        middle = np.clip(w, band.low + step, band.high - step)
+        slope = np.log(np.abs(own(middle + step) / own(middle - step))) / (2 * step) if step else 0.0
+        return cls(band, w, delay, own(w), band.group_delay(w, delay) - band.plant.group_delay(w) + 1j * slope)
+
+    @classmethod
+    def to_filter(cls, band: Target, w: Reals, delay: float, system: Cascade, ramped: Cascade) -> "Tangent":
+        wanted = band.gain(w) / np.maximum(np.abs(band.plant.response(w)), 1e-30)
+        own = _nonzero(system.response(w), 1e3 * float(np.median(wanted)))
+        return cls(band, w, delay, own, ramped.response(w) / own)
+
+    def deviation(self, kind: Kind) -> Linear:
+        """With u = H / own, which is near 1, these follow from log u ≈ u - 1."""
+        band, w, inverse, none = self.band, self.w, 1 / self.own, np.zeros(len(self.w), complex)
+        total = self.own * band.plant.response(w)
+        if kind == "gain_tolerance":
+            return Linear(w, np.abs(total) * inverse, none, band.gain(w))
+        if kind == "phase_tolerance":
+            return Linear(w, -1j * inverse, none, -np.angle(total * np.exp(-1j * band.phase(w, self.delay))))
+        wanted = band.group_delay(w, self.delay) - band.plant.group_delay(w)
+        return Linear(w, -self.ramp_ratio * inverse, inverse, wanted - self.ramp_ratio.real)
+
+    def off_zero(self) -> LinearConstraints:
+        """Rows that keep half the gain where its tolerance does not. Through zero, the phase would turn unseen."""
+        band, gain = self.band, self.band.gain(self.w)
+        rows = self.deviation("gain_tolerance").times(-2 * band.weight(self.w) / gain.clip(1e-100), band.hard)
+        holds = [kind for kind in band.stated if kind in ("tolerance", "gain_tolerance")]
+        below = [band.tolerance(kind, self.w)[0] for kind in holds] or [0 * gain]  # Or else another band holds it.
+        return rows.where(np.min(below, axis=0) > gain / 2)
+
+
+def _nonzero(values: Complexes, scale: float = 1e-30) -> Complexes:
+    """A zero has no phase to linearise about, so any will do."""
+    least = 1e-9 * np.abs(values).max(initial=scale)
+    return np.where(np.abs(values) < least, least, values)

@@ -1,1 +1,0 @@
-"""The descent on poles. A kind of filter brings its own `Table` of errors, `Problem` and `Residuals`."""

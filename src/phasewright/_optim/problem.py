@@ -1,0 +1,147 @@
+"""What the solver is asked: blocks of rows. It knows nothing of bands or specs.
+
+Each row reads a number r from the taps, as its block's domain says, and has a value that depends on r. The solver
+minimises the level: the largest value of any soft row. A hard row's value must stay below 1.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phasewright._optim.maps import Domain, Layout, Spectrum
+from phasewright._util.arrays import Complexes, Flags, Reals
+
+# In real unknowns.
+MAX_DENSE = 4200
+MAX_RAMPED = 16_384  # Rows with a ramp leave no way but a dense factor, and this one takes 2 GB.
+MAX_STRUCTURED = 32_768  # Past this, the factor takes gigabytes, and iterating is far quicker.
+_TYPES: dict[Any, type] = {Reals: float, Complexes: complex, Flags: bool}
+_COLUMNS: dict[type, dict[str, Any]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A block: one array per column, one entry per row. r is `factor` times what the domain reads at `place`."""
+
+    place: Reals
+    factor: Complexes
+    domain: Domain = field(default=Spectrum, kw_only=True)
+    label: Hashable = field(default=None, kw_only=True)  # Its name in like problems. Then its places must rise.
+
+    def __len__(self) -> int:
+        return len(self.place)
+
+    @classmethod
+    def at(cls, place: ArrayLike, domain: Domain = Spectrum, label: Hashable = None, **columns: ArrayLike) -> Self:
+        """A scalar serves every row, and a column left out is 0 or false."""
+        columns["place"] = place = np.asarray(place, float)
+        assert columns.keys() <= _columns(cls).keys(), f"{cls.__name__} lacks one of {list(columns)}"
+        given = {name: np.asarray(columns.get(name, 0), kind) for name, kind in _columns(cls).items()}
+        filled = {name: one if one.shape == place.shape else np.full(place.shape, one) for name, one in given.items()}
+        return cls(**filled, domain=domain, label=label)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> Self:
+        """The columns of those parts that are of this class. It has the domain of none."""
+        own = [part for part in parts if isinstance(part, cls)]
+        return cls(**{name: _end_to_end(name, kind, own) for name, kind in _columns(cls).items()})
+
+    def where(self, keep: Flags) -> Self:
+        return replace(self, **{name: getattr(self, name)[keep] for name in _columns(type(self))})
+
+
+def _end_to_end(column: str, kind: type, blocks: Sequence[Rows]) -> Any:
+    return np.concatenate([np.empty(0, kind), *(getattr(block, column) for block in blocks)])
+
+
+def _columns(rows: type[Rows]) -> dict[str, Any]:
+    if rows not in _COLUMNS:
+        _COLUMNS[rows] = {column.name: _TYPES[column.type] for column in fields(rows) if not column.kw_only}
+    return _COLUMNS[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class EqualityConstraints(Rows):
+    """r = target, exactly."""
+
+    target: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Limits(Rows):
+    offset: Reals
+    hard: Flags
+
+    def hardened(self, hard: bool = True) -> Self:
+        return replace(self, hard=np.full(len(self), hard))
+
+
+@dataclass(frozen=True, eq=False)
+class ConeConstraints(Limits):
+    """Value: |r - target| - offset."""
+
+    target: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class LinearConstraints(Limits):
+    """Value: Re(r) - offset. In the spectrum, r also has `ramp_factor` times the transform of n·h[n]."""
+
+    ramp_factor: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """A sum of squares, half of which is added to the level: of the rows' values, and of penalty[n]·h[n]."""
+
+    blocks: Sequence[Limits] = ()
+    penalty: Reals | None = None
+
+
+Block = TypeVar("Block", bound=Rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    layout: Layout
+    blocks: Sequence[Rows] = ()
+    squares: Squares | None = None
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether the normal matrix may be written out and factored."""
+        return self.layout.unknowns <= (MAX_RAMPED if self._has_ramp else MAX_DENSE)
+
+    @cached_property
+    def is_structured(self) -> bool:
+        """Whether the normal matrix is Toeplitz plus Hankel, at a size where its factor beats iterating."""
+        is_plain = not self._has_ramp and all(block.domain is Spectrum for block in self._all_rows if len(block))
+        has_penalty = self.squares is not None and self.squares.penalty is not None
+        return is_plain and not has_penalty and self.layout.unknowns <= MAX_STRUCTURED
+
+    @property
+    def _all_rows(self) -> list[Limits]:
+        return [*self.of_kind(Limits), *(self.squares.blocks if self.squares else ())]
+
+    @property
+    def _has_ramp(self) -> bool:
+        return any(block.ramp_factor.any() for block in self._all_rows if isinstance(block, LinearConstraints))
+
+    def of_kind(self, kind: type[Block]) -> list[Block]:
+        return [block for block in self.blocks if isinstance(block, kind)]
+
+    def plus(self, *blocks: Rows) -> "Problem":
+        return replace(self, blocks=[*self.blocks, *blocks])
+
+    def hard_part(self) -> "Problem":
+        hard = [block.where(block.hard) for block in self.of_kind(Limits)]
+        return replace(self, blocks=[*hard, *self.of_kind(EqualityConstraints)], squares=None)
+
+    def violation(self) -> "Problem":
+        """The hard rows alone, made soft. They can be kept if its least level is below 1."""
+        soft = [block.where(block.hard).hardened(False) for block in self.of_kind(Limits)]
+        return replace(self, blocks=[*soft, *self.of_kind(EqualityConstraints)], squares=None)

@@ -1,1 +1,0 @@
-"""Text, Matplotlib and HTML. They draw the data of `_view`, and know nothing of filters."""

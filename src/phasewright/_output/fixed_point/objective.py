@@ -1,0 +1,246 @@
+"""What a rounding is judged by: its errors on a grid for the search, and its true errors for the result."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from phasewright._dsp import Cascade, VariableDelay
+from phasewright._output.fixed_point.unknowns import points_to_hold
+from phasewright._result import (
+    Check,
+    Deviation,
+    MaskCheck,
+    Record,
+    Score,
+    cap_ratio,
+    equalizer_facts,
+    frequencies,
+    gain_outside,
+    gain_peaks,
+    rms_error,
+    score,
+)
+from phasewright._spec import Asked, Coefficients, TimeTarget, goal_of
+from phasewright._util.arrays import Complexes, Reals
+
+_PLENTY = 1200  # Points, beyond which a grid is thinned: of a band with sharp features, or of all the others together.
+_PER_TAP = 4, 16  # The fewest and the most of those others, for each tap over [0, π].
+_FAR = 0.1  # Of the cap: where the gain is lower, a few points are enough to keep it so.
+_PIN = 0.02  # In last bits: the room that a pin seems to have. Only exact sums get under it.
+_OUTSIDE_CHANGE = 0.03  # A change outside the band of an equaliser that counts as much as a tolerance inside it.
+_CAP_IGNORED = 2.0  # Times the default cap, which no design or rounding under it reaches.
+_CAPPED_METHODS = ("minimax", "least-squares")
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """One kind of error over one band, as a share of what is allowed.
+
+    A small change dH of the response moves it by factor·dH: by the `part` of that which is
+    "whole" or "real", or for "slope" by minus the derivative of the imaginary part of dH/H, times `factor`.
+    """
+
+    w: Reals
+    hard: bool
+    residual: Callable[[Cascade], Complexes]
+    factor: Complexes
+    part: Literal["whole", "real", "slope"] = "whole"
+    is_pin: bool = False
+    fractions: Reals | None = None  # Only for a variable delay: one for each frequency.
+    # Only for a mask, whose `w` and `factor` are 0: the signed shares at its samples, to be differentiated.
+    in_time: Callable[[Cascade], Complexes] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The true errors of some coefficients."""
+
+    coefficients: Coefficients
+    score: Score | None  # None where there are no bands.
+    error: float
+    cap_ratio: float
+    limit_ratio: float  # The largest share used of any hard limit, the cap included.
+
+    @property
+    def met(self) -> bool:
+        return self.score is None or (self.score.met and self.score.keeps_stated_cap)
+
+    @cached_property
+    def rms_error(self) -> float:
+        return self.error if self.score is None or self.score.error is None else rms_error(self.score)
+
+    @property
+    def excess(self) -> float:
+        """By what share the hard limits are broken, but for pins, from which there is no retreat."""
+        checks = self.score.all if self.score else []
+        normalized_errors = [
+            check.normalized.highest for check in checks if check.target.hard and check.off_pin is None
+        ]
+        return max([self.cap_ratio, *normalized_errors]) - 1
+
+    @property
+    def soft_ratio(self) -> float:
+        """The largest share used of any tolerance that is not a hard limit."""
+        checks = self.score.all if self.score else []
+        return max(
+            (check.normalized.highest for check in checks if check.is_stated and not check.target.hard), default=0.0
+        )
+
+    @property
+    def is_silent(self) -> bool:
+        if (given := self.coefficients).sos is not None:
+            return not given.sos[:, :3].any(axis=1).all()
+        return not np.array(given.b if given.branches is None else given.branches).any()
+
+    @property
+    def is_sound(self) -> bool:
+        return self.met and self.keeps_limits
+
+    @property
+    def keeps_limits(self) -> bool:
+        return self.limit_ratio <= 1
+
+
+class RoundingObjective:
+    """Without a spec, the error is the change of the response, and DC and fs/2 are pinned where they were."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._system = record, record.coefficients.system
+        self._goal = None if record.spec is None else goal_of(record.spec)
+        self.real_taps = not record.coefficients.is_complex and (self._goal is None or self._goal.real_taps)
+
+    def verdict(self, coefficients: Coefficients) -> Verdict:
+        if self._goal is None:
+            change = Cascade([np.array(coefficients.taps) - np.array(self._record.values)])
+            at_ends = np.abs(change.response(np.array([0, np.pi]))).max()
+            return Verdict(coefficients, None, gain_peaks(change, [(0, np.pi)]).highest, 0.0, at_ends / 1e-12)
+        measured = score(coefficients.system, self._goal, self._record.delay, self._record.is_allpass)
+        of_cap = cap_ratio(coefficients.system, self._goal, self.cap).highest
+        error = np.nan_to_num(measured.error or 0.0, nan=math.inf)
+        return Verdict(coefficients, measured, float(error), of_cap, max(measured.hard_ratio, of_cap))
+
+    @cached_property
+    def unrounded(self) -> Verdict:
+        return self.verdict(self._record.coefficients)
+
+    @cached_property
+    def cap(self) -> float:
+        goal, record = self._goal, self._record
+        if goal is None or (record.coefficients.taps is None and not record.is_pole_zero):
+            return math.inf
+        # A saved design may have been made under no default cap.
+        is_kept = cap_ratio(self._system, goal, goal.cap).highest < _CAP_IGNORED
+        return goal.cap if record.request.get("method") in _CAPPED_METHODS and is_kept else goal.stated_cap or math.inf
+
+    def terms(self, step: float) -> list[Shares]:
+        """`step` is the value of the last bit."""
+        if self._goal is None or self.unrounded.score is None:
+            return [self._change(frequencies(self._system, 0, np.pi), step), self._change(np.array([0, np.pi]), step)]
+        if isinstance(self._system, VariableDelay):
+            return list(self._variable_terms(self._system, self.unrounded.score, step))
+        terms = [self._band_term(check, step) for check in self.unrounded.score.checks]
+        terms += [term for check in self.unrounded.score.masks for term in _mask_terms(check, step)]
+        if math.isfinite(self.cap) and (capped := self._goal.outside(self._goal.pass_bands)):
+            grids = [self._thinned(frequencies(self._system, *ends)) for ends in capped]
+            w = np.concatenate(grids)
+            w = w[(np.abs(self._system.response(w)) > _FAR * self.cap) | (np.arange(len(w)) % 4 == 0)]
+            w = np.union1d(w, gain_outside(self._system, self._goal).above(0.8 * self.cap))
+            terms.append(Shares(w, True, lambda system: system.response(w) / self.cap, np.full(len(w), 1 / self.cap)))
+        terms += self._outside_terms(self.unrounded.score.checks[:1])
+        return sorted(terms, key=lambda term: term.part != "whole")
+
+    def _outside_terms(self, first: Sequence[Check]) -> Iterator[Shares]:
+        """An equaliser is still heard outside its band, so the noise must not be moved there."""
+        record, goal = self._record, self._goal
+        if goal is None or not record.is_equalizer or record.coefficients.taps is None:
+            return
+        stretches = goal.outside([first[0].target])
+        if not stretches or equalizer_facts(record).choices.get("outside") == "free":
+            return
+        w = np.concatenate([self._thinned(frequencies(self._system, *ends)) for ends in stretches])
+        before = self._system.response(w)
+        # With no tolerance, the band's errors are shares of its gain too.
+        factor = np.full(len(w), 1 / _OUTSIDE_CHANGE if first[0].is_stated else 1.0)
+        yield Shares(w, False, lambda system: (system.response(w) - before) * factor, factor)
+
+    def _variable_terms(self, system: VariableDelay, measured: Score, step: float) -> Iterator[Shares]:
+        def term(
+            w: Reals, fractions: Reals, factor: Complexes, wanted: Any, hard: bool, is_pin: bool = False
+        ) -> Shares:
+            def residual(rounded: Any) -> Complexes:
+                return factor * rounded.less_the_fraction(fractions).response(w) - wanted
+
+            return Shares(w, hard, residual, factor, is_pin=is_pin, fractions=fractions)
+
+        for check in measured.worst().checks:
+            band = check.target
+            w, fractions = points_to_hold(system, band.low, band.high, check)
+            strictness = band.weight(w) / (_PIN * step if band.is_pin else band.tolerance(check.kind, w)[1])
+            wanted = strictness * band.response(w, measured.delay)
+            yield term(w, fractions, strictness * band.plant.response(w), wanted, band.hard, band.is_pin)
+        for ends in measured.goal.outside(measured.goal.pass_bands) if math.isfinite(self.cap) else ():
+            w, fractions = points_to_hold(system, *ends)
+            yield term(w, fractions, np.full(len(w), 1 / self.cap), 0.0, hard=True)
+
+    def _change(self, w: Reals, step: float) -> Shares:
+        is_pin = len(w) == 2
+        before, factor = self._system.response(w), np.full(len(w), 1 / (_PIN * step) if is_pin else 1.0)
+        return Shares(w, is_pin, lambda system: (system.response(w) - before) * factor, factor, is_pin=is_pin)
+
+    def _thinned(self, w: Reals, is_plain: bool = True) -> Reals:
+        length = self._system.length
+        enough = np.clip(_PLENTY / length, *_PER_TAP) * (length * (w[-1] - w[0]) / np.pi + 4)
+        if not is_plain or self._system.poles.size:
+            enough = max(enough, _PLENTY)
+        return np.union1d(w[:: max(int(len(w) // enough), 1)], w[-1:])
+
+    def _band_term(self, check: Check, step: float) -> Shares:
+        target, kind, before = check.target, check.kind, check.deviation
+        w = np.union1d(self._thinned(before.grid, target.is_plain), check.weighted.w)
+        weight, plant = target.weight(w), target.plant.response(w)
+        below, above = target.tolerance(kind, w)
+        is_pin = target.is_pin and kind == "tolerance"
+        strictness = weight / (_PIN * step * np.maximum(np.abs(plant), 1e-30) if is_pin else above)
+        term = functools.partial(Shares, w, target.hard, is_pin=is_pin)
+        if kind == "tolerance" or target.is_stop:
+            factor, wanted = strictness * plant, strictness * target.response(w, before.delay)
+            return term(lambda system: factor * system.response(w) - wanted, factor)
+
+        def residual(system: Cascade) -> Reals:
+            deviation = Deviation(system, target, before.delay).of(kind, w)
+            return weight * deviation / np.where(deviation > 0, above, below)
+
+        own = self._system.response(w) + 1e-100
+        if kind == "gain_tolerance":
+            return term(residual, strictness * np.abs(plant) * np.exp(-1j * np.angle(own)), "real")
+        if kind == "phase_tolerance":
+            return term(residual, -1j * strictness / own, "real")
+        return term(residual, strictness, "slope")
+
+
+def _mask_terms(check: MaskCheck, step: float) -> Iterator[Shares]:
+    """At the samples that are nearest to their limits, with those that are pinned apart."""
+    mask, asked = check.target, check.asked
+    for is_pin in (False, True):
+        alike = np.flatnonzero((asked.tolerance == 0) == is_pin)
+        most = max(_PLENTY, 2 * check.system.length) * mask.share
+        if (kept := np.sort(alike[np.argsort(-check.weighted.values[alike])[: math.ceil(most)]])).size:
+            yield _mask_term(mask, asked.where(kept), step, is_pin)
+
+
+def _mask_term(mask: TimeTarget, asked: Asked, step: float, is_pin: bool) -> Shares:
+    scale = asked.weight / (_PIN * step if is_pin else asked.tolerance) * (-1 if mask.side == "lower" else 1)
+
+    def signed(system: Cascade) -> Complexes:
+        return scale * (mask.output(system, asked.n) - asked.value)
+
+    def residual(system: Cascade) -> Complexes:
+        return signed(system) if mask.side == "both" else signed(system).clip(0)
+
+    none = np.zeros(len(asked.n))
+    return Shares(none, mask.hard, residual, none, is_pin=is_pin, in_time=signed)

@@ -1,0 +1,81 @@
+"""A record's view, handed to a drawer."""
+
+import base64
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from phasewright._output.exports.text import branch_layout, number, real_rows
+from phasewright._output.report import chart_of
+from phasewright._output.report.bank import bank_chart, bank_report, bank_title
+from phasewright._output.report.data import Chart, Report
+from phasewright._output.report.drawers import as_page, as_text
+from phasewright._output.report.figure import as_picture, draw_chart
+from phasewright._output.report.tables import report_of, title
+from phasewright._result import BankRecord, Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def any_report(record: Record | BankRecord) -> Report:
+    return bank_report(record) if isinstance(record, BankRecord) else report_of(record)
+
+
+def any_chart(record: Record | BankRecord) -> Chart:
+    return bank_chart(record) if isinstance(record, BankRecord) else chart_of(record)
+
+
+def report(record: Record | BankRecord) -> str:
+    return as_text(any_report(record))
+
+
+def draw(record: Record | BankRecord, figure: "Figure | None") -> "Figure":
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    draw_chart(any_chart(record), figure)
+    return figure
+
+
+def picture(record: Record | BankRecord, format: str, dpi: int = 150) -> bytes:
+    return as_picture(any_chart(record), format, dpi)
+
+
+# A record as an HTML file, and as a cell of a notebook.
+
+
+def render_html(record: Record | BankRecord, path: Path) -> str:
+    return as_page(path.stem, any_report(record), any_chart(record), *_coefficients(record))
+
+
+def notebook_html(record: Record | BankRecord) -> str:
+    """With no script, which a notebook that is not trusted would drop."""
+    image = base64.b64encode(picture(record, "png", dpi=90)).decode()
+    headline = bank_title(record) if isinstance(record, BankRecord) else title(record)
+    tag = f'<img alt="{escape(headline)}" style="max-width:100%" src="data:image/png;base64,{image}">'
+    return f"<pre>{escape(report(record))}</pre>{tag}"
+
+
+def _coefficients(record: Record | BankRecord) -> tuple[str, str]:
+    """What the numbers are, and the numbers."""
+    if isinstance(record, BankRecord):
+        parts = ("# {}: {}\n{}".format(name, *_coefficients(one)) for name, one in record.channels.items())
+        return "Each channel in turn.", "\n\n".join(parts)
+    given = record.coefficients
+    if record.values is None:
+        return "b, then a, as SciPy takes them.", "\n".join(
+            ", ".join(map(str, np.array(p).tolist())) for p in (given.b, given.a)
+        )
+    legend = "The taps, from the first in time" + ", as real and imaginary parts" * given.is_complex
+    if given.sos is not None:
+        legend = "Second-order sections, as SciPy takes them: b0, b1, b2, a0, a1, a2"
+    if given.branches is not None:
+        legend = branch_layout(record).removesuffix(".")
+    if (word := record.fixed_point) is None:
+        return f"{legend}.", "\n".join(", ".join(map(number, row)) for row in real_rows(record.values).tolist())
+    table = "\n".join(", ".join(map(str, row)) for row in real_rows(record.integers).astype(np.int64).tolist())
+    return f"{legend}. They are {word.bits}-bit integers: divide by 2^{word.fraction_bits}.", table

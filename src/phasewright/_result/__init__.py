@@ -1,0 +1,58 @@
+"""A result as data: its true errors against a spec, what is proved of it, and its JSON form."""
+
+from phasewright._dsp.peaks import Peaks, find_peaks, frequencies, refined_peaks
+from phasewright._result.deviation import Deviation, MaskCheck, scored_kinds
+from phasewright._result.equalizer import (
+    SHAPES,
+    Biquad,
+    OwnCurves,
+    OwnResult,
+    Parametric,
+    Shape,
+    equalizer_facts,
+    parametric_of,
+)
+from phasewright._result.figures import (
+    Ripple,
+    error_vector_magnitude,
+    fitting_delay,
+    fraction_nodes,
+    integral_of_squares,
+    latency,
+    lot_quadrature,
+    multiplies,
+    peak_gain,
+    quadrature,
+    ripple,
+    rms_error,
+    squares_details,
+)
+from phasewright._result.record import (
+    MAX_BITS,
+    MAX_FRACTION_BITS,
+    MIN_BITS,
+    PAIR,
+    BankRecord,
+    Certificate,
+    Ending,
+    FixedPoint,
+    Record,
+    Status,
+    check_channels,
+    check_names,
+    promised_gap,
+    quotient,
+)
+from phasewright._result.saved import any_from_json, from_json, to_json
+from phasewright._result.score import (
+    FEW_PLANTS,
+    Check,
+    Score,
+    cap_ratio,
+    gain_maxima,
+    gain_outside,
+    gain_peaks,
+    lot_grid,
+    score,
+    score_of,
+)

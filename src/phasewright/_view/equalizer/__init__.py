@@ -1,1 +1,0 @@
-"""An equaliser's report and picture, which show the measurement before and after."""
