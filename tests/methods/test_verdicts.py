@@ -40,3 +40,14 @@ def test_weights_do_not_raise_the_least_order(design):
         return sum(len(half.a) - 1 for half in (found.values() if design is pw.allpass_pair else [found]))
 
     assert order(100) == order(1)
+
+
+@pytest.mark.parametrize("degree", [3, "auto"])
+def test_a_weight_does_not_lengthen_a_variable_delay(degree):
+    def shape(weight):
+        bands = [Band((0, 0.3), tolerance=0.01), Band((0.6, 1), gain=0, tolerance=0.01, weight=weight)]
+        design = pw.farrow("auto", Spec(bands), degree=degree)
+        assert design.met
+        return design.branches.shape
+
+    assert shape(30) == shape(1)

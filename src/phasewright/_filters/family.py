@@ -3,13 +3,12 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple
+from typing import Generic, NamedTuple
 
 from phasewright._filters.outcome import Filter, NoFilter, Outcome
 from phasewright._optim.search import TIE, DelaySurrogate, SizeSchedule, best_delay, least_size, lowest_delay
-from phasewright._spec import Goal, Spec, goal_of
+from phasewright._spec import Goal
 from phasewright._util.errors import Note
 from phasewright._util.progress import subtask
 
@@ -121,6 +120,10 @@ class Family(ABC, Generic[Filter]):
         """The method runs only once for each."""
         return self.trial(size, delay).outcome
 
+    def like(self, other: Filter) -> Outcome[Filter] | NoFilter:
+        """Return the design at the size and the delay of a filter that was made for another goal."""
+        return self.at(other.size, other.delay)
+
     def best_delay(self, size: int, quick: bool = False) -> float:
         if isinstance(self.goal.delay, float):
             return self.goal.delay
@@ -193,21 +196,3 @@ class Family(ABC, Generic[Filter]):
     @staticmethod
     def _nearest(setting: str, normalized_error: float) -> str:
         return f"The nearest, {setting}, needs them {normalized_error:.4g} times as wide."
-
-
-def settled_to_meet(
-    family: Family[Filter], size: int | None, spec: Spec, family_of: Callable[[Goal], Family[Any]]
-) -> Outcome[Filter]:
-    """For minimax. A tolerance is met whatever the weight, and the filter that best meets them all has no weights.
-
-    So search without them, and take the weighted optimum at that size and delay unless it misses a tolerance.
-    """
-    if not (family.goal.is_weighted and (size is None or family.goal.delay == "lowest")):
-        return family.settled(size)
-    plain = family_of(goal_of(replace(spec, bands=[replace(band, weight=1.0) for band in spec.bands]))).settled(size)
-    weighted = family.at(plain.best.size, plain.best.delay)
-    if isinstance(weighted, Outcome) and weighted.normalized_error <= 1:
-        return weighted.noting(*plain.notes)
-    note = Note("bands", "The weights were set aside: with them, this size and delay miss a tolerance.")
-    certificate = weighted.certificate if isinstance(weighted, Outcome) else None
-    return Outcome(replace(plain.best, goal=family.goal), "local", certificate, notes=(*plain.notes, note))

@@ -1,4 +1,4 @@
-"""A variable fractional delay: `farrow` checks the request, and runs a method or a search over it."""
+"""A variable fractional delay: Farrow's structure, whose taps are polynomials in the fraction μ."""
 
 import functools
 import math
@@ -14,20 +14,20 @@ from phasewright._design import Design
 from phasewright._dsp import VariableDelay, fft_size
 from phasewright._filters.family import Family
 from phasewright._filters.fir.candidate import Fir, symmetrised
+from phasewright._filters.fir.checks import check_searches
 from phasewright._filters.fir.convex import exchange, merged, proved
 from phasewright._filters.fir.explain import binding_cap
 from phasewright._filters.fir.family import central_delay, length_ladder, scanned_delays
 from phasewright._filters.fir.mesh import Mesh
 from phasewright._filters.fir.rows import error_discs
-from phasewright._filters.lint import lint
-from phasewright._filters.outcome import Outcome, design_of, warn_if_doubtful
+from phasewright._filters.outcome import NoFilter, Outcome
+from phasewright._filters.pipeline import Request
 from phasewright._optim import MAX_DENSE, Branches, ConeConstraints, EqualityConstraints, Layout, Problem, Rows, Squares
 from phasewright._optim.search import DelaySurrogate, SizeSchedule, least_size
 from phasewright._result import fraction_nodes, gain_maxima, lot_quadrature, squares_details
-from phasewright._spec import MAX_TAPS, Coefficients, Goal, SpecLike, Target, as_spec, goal_of, read_fraction
+from phasewright._spec import MAX_TAPS, Coefficients, Goal, SpecLike, Target, as_spec, read_fraction
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
-from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import choice, count_or_auto
 
 # The pairs of frequency and fraction at which a variable delay is held to its spec.
@@ -169,11 +169,25 @@ _DOMINANT = 0.5  # The degree is named when it alone forces this share of the er
 
 
 class FarrowFamily(Family[Fir]):
-    """At one degree."""
+    """With no `degree`, it searches among the families of each one."""
 
-    def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int) -> None:
+    def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int | None) -> None:
         super().__init__(goal)
-        self._method, self._fraction, self._degree = method, fraction, degree
+        self._method, self._fraction, self._degree = method, fraction, degree or 0
+        self._of_degree = functools.cache(
+            lambda own: self if own == degree else FarrowFamily(method, goal, fraction, own)
+        )
+
+    def settled(self, size: int | None) -> Outcome[Fir]:
+        return super().settled(size) if self._degree else with_least_degree(self._of_degree, size)
+
+    def like(self, other: Fir) -> Outcome[Fir] | NoFilter:
+        branches, numtaps = other.taps.shape
+        return self._of_degree(branches - 1).at(numtaps, other.delay)
+
+    def explained(self, found: Outcome[Fir]) -> Outcome[Fir]:
+        best = found.best
+        return found.noting(*self._of_degree(len(best.taps) - 1).limits(best), *binding_cap(best, best.cap_ratio))
 
     def run(self, size: int, delay: float) -> Outcome[Fir]:
         return self._method(self.goal, delay, FarrowMesh.over(self.goal, size, self._degree, self._fraction))
@@ -252,19 +266,14 @@ def check_request(goal: Goal, numtaps: int | None, degree: int | None) -> None:
             )
     if numtaps and numtaps > (most := _most_taps(goal, degree or 1)):
         raise SpecError(f"numtaps = {numtaps:,}: at degree {degree or 1} the limit is {most:,}. Lower one of the two.")
-    names = {'numtaps = "auto"': not numtaps, 'degree = "auto"': not degree, 'delay = "lowest"': goal.delay == "lowest"}
-    searched = [name for name, is_searched in names.items() if is_searched]
-    if searched and not any(band.stated for band in goal.pass_bands):
-        raise SpecError(f"{searched[0]} needs something to meet. Give the pass bands a tolerance, or give a number.")
-    if goal.delay == "lowest" and len(searched) > 1:
-        raise SpecError(f"{searched[0]} and {searched[-1]} pull against each other. Give a number for one of them.")
+    check_searches(goal, numtaps=numtaps, degree=degree)
 
 
 def _most_taps(goal: Goal, degree: int) -> int:
     return MAX_DENSE // (degree + 1) // (1 if goal.real_taps else 2)
 
 
-# A variable fractional delay: `farrow` checks the request, and runs a method or a search over it.
+# The public function.
 
 
 def farrow(
@@ -302,18 +311,13 @@ def farrow(
     >>> design.status, design.branches.shape
     ('optimal', (5, 12))
     """
-    goal = goal_of(spec := as_spec(spec))
     length, power = count_or_auto("numtaps", numtaps, 1, MAX_TAPS), count_or_auto("degree", degree, 1, MAX_DEGREE)
     method, fraction = choice("method", method, METHODS), read_fraction(fraction)
-    check_request(goal, length, power)
-    lint(goal)
-    family_of = functools.cache(functools.partial(FarrowFamily, METHODS[method], goal, fraction))
-    request = {"type": "farrow", "numtaps": length or "auto", "degree": power or "auto", "method": method}
-    with one_blas_pool():
-        found = family_of(power).settled(length) if power else with_least_degree(family_of, length)
-        found = found.noting(
-            *family_of(len(found.best.taps) - 1).limits(found.best), *binding_cap(found.best, found.best.cap_ratio)
-        )
-        design = design_of(found, spec, request)
-    warn_if_doubtful(found)
-    return design
+    return Request(
+        spec=as_spec(spec),
+        size=length,
+        settings={"type": "farrow", "numtaps": length or "auto", "degree": power or "auto", "method": method},
+        check=lambda goal: check_request(goal, length, power),
+        family_of=lambda goal: FarrowFamily(METHODS[method], goal, fraction, power),
+        explain=lambda found, family: family.explained(found),
+    ).design()

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
@@ -28,6 +28,19 @@ class Candidate(ABC):
     @property
     @abstractmethod
     def coefficients(self) -> Coefficients: ...
+
+    @property
+    def size(self) -> int:
+        """As its family counts it."""
+        return self.coefficients.system.order
+
+    @property
+    def is_negligible(self) -> bool:
+        """Whether the error is so small that it does not matter how the search ended."""
+        return False
+
+    def for_goal(self, goal: Goal) -> Self:
+        return replace(cast(Any, self), goal=goal)
 
     @cached_property
     def score(self) -> Score:
@@ -141,7 +154,10 @@ def warn_if_doubtful(outcome: Outcome[Any]) -> None:
         doubt = f"the design is poor: {poor[0].target.name} is off by {poor[0].normalized.highest:.3g}"
     elif goal.masks and not score.system.norm:
         doubt = "the filter is 0, since nothing in the spec asks for an output"
-    elif outcome.status == "stopped":
+    elif outcome.best.is_allpass and any(note.is_warning for note in outcome.notes):
+        warn("\n".join(map(str, outcome.notes)))
+        return
+    elif outcome.status == "stopped" and not outcome.best.is_negligible:
         doubt = "the search stopped before it converged; this is the best filter that it found"
     else:
         return

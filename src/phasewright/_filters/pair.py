@@ -10,26 +10,26 @@ from typing import Any, Literal
 import numpy as np
 
 from phasewright._bank import Bank, bank_of
+from phasewright._design import record_of
 from phasewright._filters.allpass import check_request
 from phasewright._filters.allpass.bound import at_the_ends, by_alternation
 from phasewright._filters.allpass.candidate import AllPass, coefficients_of, group_delay, lag
 from phasewright._filters.allpass.explain import broken_limit, fixed_ends
 from phasewright._filters.allpass.family import likely_polarities
 from phasewright._filters.allpass.residuals import AllPassProblem, AllPassResiduals, AllPassTable, BandLag, band_lags
-from phasewright._filters.family import Family, settled_to_meet
-from phasewright._filters.lint import assumptions, lint, lint_notes
-from phasewright._filters.outcome import Outcome, warn_if_doubtful
+from phasewright._filters.family import Family
+from phasewright._filters.outcome import Outcome, design_of
+from phasewright._filters.pipeline import Request
 from phasewright._filters.poles import Point
 from phasewright._filters.poles.descent import finished, leading, levenberg_marquardt
 from phasewright._filters.poles.lattice import Lattice, Moves
 from phasewright._filters.poles.roots import clipped, read_radius, reflected, safe_radius
 from phasewright._optim.search import DelaySurrogate, SizeSchedule
 from phasewright._result import PAIR, BankRecord, Certificate, Record, latency, quotient
-from phasewright._spec import Coefficients, Goal, Spec, SpecLike, as_spec, goal_of
+from phasewright._spec import Coefficients, Goal, SpecLike, as_spec, goal_of
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
 from phasewright._util.progress import check_cancelled
-from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import count_or_auto
 
 # First / second, for the all-pass's descent and as a candidate. The poles from `split` on are the second filter's.
@@ -276,20 +276,21 @@ def allpass_pair(order: Literal["auto"] | int | str, spec: SpecLike, *, max_radi
         spec = replace(spec, delay=0)
     if spec.delay == "lowest":
         raise SpecError('delay = "lowest": between two filters any delay can be had. Give a number, or "auto".')
-    check_request(spec, size)
-    lint(goal := goal_of(spec))
-    with one_blas_pool():
-        family_of = functools.partial(PairFamily, radius=safe_radius(limit.get("max_radius")), highest=MAX_PAIR_ORDER)
-        found = settled_to_meet(family_of(goal), size, spec, family_of)
-    if not found.best.keeps_limits:
-        raise InfeasibleError(broken_limit(found.best, "pair"))
-    found = found.noting(*_limits(found.best, limit.get("max_radius")))
-    if not (found.best.score.met and found.best.is_negligible):
-        warn_if_doubtful(found)
-    return bank_of(_record(found, spec, size, limit))
+    request = Request(
+        spec=spec,
+        size=size,
+        settings={"type": PAIR, "order": size or "auto", **limit},
+        check=lambda goal: check_request(spec, size),
+        family_of=functools.partial(PairFamily, radius=safe_radius(limit.get("max_radius")), highest=MAX_PAIR_ORDER),
+        explain=lambda found, family: found.noting(*_limits(found.best, limit.get("max_radius"))),
+    )
+    return bank_of(_record(request.outcome(), request, limit))
 
 
 def _limits(best: Pair, max_radius: float | None) -> Iterator[Note]:
+    """Say what limits a pair. One that breaks a hard limit is refused."""
+    if not best.keeps_limits:
+        raise InfeasibleError(broken_limit(best, "pair"))
     for check in best.score.checks:
         if check.kind in ("phase_tolerance", "tolerance"):
             yield from fixed_ends(check)
@@ -303,11 +304,11 @@ def _limits(best: Pair, max_radius: float | None) -> Iterator[Note]:
         yield Note("phase", "The first filter inverts: its gain at DC is -1, which suits these bands better than 1.")
 
 
-def _record(found: Outcome[Pair], spec: Spec, size: int | None, limit: dict[str, Any]) -> BankRecord:
-    best, goal = found.best, goal_of(spec)
+def _record(found: Outcome[Pair], request: Request[Pair], limit: dict[str, Any]) -> BankRecord:
+    best, spec = found.best, request.spec
     channels = {}
     for name, half in zip(("first", "second"), best.halves, strict=True):
-        own = latency(half.system, goal)
+        own = latency(half.system, goal_of(spec))
         channels[name] = Record(
             coefficients=half,
             fs=spec.fs,
@@ -320,15 +321,6 @@ def _record(found: Outcome[Pair], spec: Spec, size: int | None, limit: dict[str,
             status=found.ending,
             met=True,
         )
-    return BankRecord(
-        channels=channels,
-        request={"type": PAIR, "order": size or "auto", **limit},
-        details={"pole_radius": max(half.pole_radius for half in best.halves)},
-        notes=(*found.notes, *assumptions(goal), *lint_notes(goal)),
-        spec=spec,
-        status=found.status,
-        error=best.score.error,
-        lower_bound=found.lower_bound,
-        delay=float(best.delay),
-        whole_met=best.score.met,
-    )
+    found = replace(found, details={"pole_radius": max(half.pole_radius for half in best.halves)})
+    ratio = record_of(design_of(found, spec, request.settings))
+    return BankRecord(channels=channels, request=request.settings).judged_as(replace(ratio, met=best.score.met))

@@ -1,4 +1,4 @@
-"""All-pass design: `allpass` checks the request, runs a method or a search over it, and explains the result."""
+"""All-pass design: `allpass`, its methods by name, and the requests that it refuses."""
 
 import functools
 import math
@@ -14,13 +14,12 @@ from phasewright._filters.allpass.candidate import AllPass, poles_of
 from phasewright._filters.allpass.explain import explained
 from phasewright._filters.allpass.family import AllPassFamily, Designer, with_a_witness
 from phasewright._filters.allpass.multistart import MultiStart
-from phasewright._filters.family import settled_to_meet
-from phasewright._filters.lint import Reader, lint, read_keys
-from phasewright._filters.outcome import Outcome, design_of, is_wanting, warn_if_doubtful
+from phasewright._filters.lint import Reader, read_keys
+from phasewright._filters.outcome import Outcome
+from phasewright._filters.pipeline import Request
 from phasewright._filters.poles.roots import read_radius, reflected, safe_radius
 from phasewright._spec import MAX_ORDER, Coefficients, Goal, Spec, SpecLike, as_spec, goal_of
-from phasewright._util.errors import SpecError, located, shown, warn
-from phasewright._util.threads import one_blas_pool
+from phasewright._util.errors import SpecError, located, shown
 from phasewright._util.units import choice, count_or_auto, flag, whole_number
 
 # The all-pass methods by name, the keys that each one takes, and the specs that none can serve.
@@ -128,7 +127,7 @@ def check_request(spec: Spec, order: int | None) -> None:
                 raise SpecError("the plant passes nothing here, so it has no phase. Move the band.")
 
 
-# All-pass design: `allpass` checks the request, runs a method or a search over it, and explains the result.
+# The public function.
 
 
 def allpass(
@@ -198,29 +197,26 @@ def allpass(
         grid_points=grid_points,
         prewarp=prewarp,
     )
-    lint(goal_of(spec := as_spec(spec)))
-    with one_blas_pool():
-        found = allpass_outcome(size, spec, method, options)
-        design = design_of(found, spec, {"type": "allpass", "order": size or "auto", "method": method, **options})
-    best = found.best
-    if any(note.is_warning for note in found.notes) and not is_wanting(best.score, best.goal):
-        warn("\n".join(map(str, found.notes)))
-    elif not (best.score.met and best.is_negligible):  # How a search ended does not matter at such errors.
-        warn_if_doubtful(found)
-    return design
+    return _request(size, as_spec(spec), method, options).design()
 
 
 def allpass_outcome(order: int | None, spec: Spec, method: str, options: dict[str, Any]) -> Outcome[AllPass]:
     """With no warning, for a caller that has its own."""
-    check_request(spec, order)
-    run = functools.partial(METHODS[method], **options)
-    family_of = functools.partial(
-        AllPassFamily, run, orders=searched_orders(method, options), polarity=own_polarity(method, options)
+    request = _request(order, spec, method, options)
+    return request.explain(*request.searched())
+
+
+def _request(order: int | None, spec: Spec, method: str, options: dict[str, Any]) -> Request[AllPass]:
+    run, is_minimax = functools.partial(METHODS[method], **options), method == "minimax"
+    return Request(
+        spec=spec,
+        size=order,
+        settings={"type": "allpass", "order": order or "auto", "method": method, **options},
+        check=lambda goal: check_request(spec, order),
+        family_of=functools.partial(
+            AllPassFamily, run, orders=searched_orders(method, options), polarity=own_polarity(method, options)
+        ),
+        explain=lambda found, family: explained(
+            found if is_minimax else with_a_witness(found), options.get("max_radius"), tries_delays=is_minimax
+        ),
     )
-    family = family_of(goal_of(spec))
-    found = (
-        settled_to_meet(family, order, spec, family_of)
-        if method == "minimax"
-        else with_a_witness(family.settled(order))
-    )
-    return explained(found, options.get("max_radius"), tries_delays=method == "minimax")

@@ -1,4 +1,4 @@
-"""FIR design: `fir` checks the request, runs a method or a search over it, and explains the result."""
+"""FIR design: `fir`, and its methods by name."""
 
 import functools
 import math
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from phasewright._design import Design
-from phasewright._filters.family import Trial, settled_to_meet
+from phasewright._filters.family import Trial
 from phasewright._filters.fir.candidate import Fir
 from phasewright._filters.fir.checks import check_request, most_taps
 from phasewright._filters.fir.convex import least_squares, minimax
@@ -19,11 +19,11 @@ from phasewright._filters.fir.papers.pei_shyu import pei_shyu
 from phasewright._filters.fir.papers.steiglitz import steiglitz
 from phasewright._filters.fir.rows import is_convex, limits_delay
 from phasewright._filters.fir.spread import with_the_rest_lowered
-from phasewright._filters.lint import Reader, lint, read_keys
-from phasewright._filters.outcome import Outcome, design_of, warn_if_doubtful
+from phasewright._filters.lint import Reader, read_keys
+from phasewright._filters.outcome import Outcome
+from phasewright._filters.pipeline import Request
 from phasewright._spec import MAX_TAPS, Goal, Spec, SpecLike, as_spec, goal_of
 from phasewright._util.errors import SpecError, shown, warn
-from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import choice, count_or_auto, flag, quantity, whole_number
 
 # The FIR methods by name, and the keys that each one takes.
@@ -65,7 +65,7 @@ def read_method(method: object, **keys: object) -> tuple[str, dict[str, Any]]:
     return name, read_keys(name, METHODS, _READERS, keys)
 
 
-# FIR design: `fir` checks the request, runs a method or a search over it, and explains the result.
+# The public function.
 
 MAX_SEARCHED_TAPS = 16_383  # Of real taps. Only the quick methods go so far; the others stop at a quarter of it.
 
@@ -132,12 +132,7 @@ def fir(
         edge_gap=edge_gap,
         odd_weight=odd_weight,
     )
-    lint(goal := goal_of(spec))
-    with one_blas_pool():
-        found, family = _searched(length, spec, method, options)
-        found = found.noting(*explain(found, family))
-        design = design_of(found, spec, {"type": "fir", "numtaps": length or "auto", "method": method, **options})
-    warn_if_doubtful(found)
+    design, goal = _request(length, spec, method, options).design(), goal_of(spec)
     if length is None and len(design.b) == 1 and len(goal.bands) > 1 and not any(band.is_stop for band in goal.bands):
         warn("one tap meets the tolerances, so nothing is filtered. A stop band needs gain = 0.")
     return design
@@ -145,7 +140,8 @@ def fir(
 
 def minimax_outcome(numtaps: int, spec: Spec) -> Outcome[Fir]:
     """With no explanation and no warning, for a caller that has its own."""
-    return _searched(numtaps, spec, "minimax", {})[0]
+    found, family = _request(numtaps, spec, "minimax", {}).searched()
+    return found if is_gain_only(family.goal) else with_the_rest_lowered(found)
 
 
 def minimax_trial(numtaps: int, spec: Spec) -> Trial[Fir]:
@@ -155,15 +151,25 @@ def minimax_trial(numtaps: int, spec: Spec) -> Trial[Fir]:
     return FirFamily(METHODS["minimax"], goal, numtaps, is_minimax=True).trial(numtaps, goal.delay)
 
 
-def _searched(numtaps: int | None, spec: Spec, method: str, options: dict[str, Any]) -> tuple[Outcome[Fir], FirFamily]:
-    goal, run = goal_of(spec), functools.partial(METHODS[method], **options)
-    if method in PAPERS and goal.stated_cap is None:
-        goal = goal.with_cap(math.inf)
-    check_request(goal, numtaps, method)
-    is_quick = not (limits_delay(goal) or goal.masks or method in PAPERS)
-    longest = MAX_SEARCHED_TAPS // (1 if is_quick else 4) // (1 if goal.real_taps else 2)
-    longest = min(longest, most_taps(goal))
-    family_of = functools.partial(FirFamily, run, longest=longest, is_minimax=method == "minimax")
-    family = family_of(goal)
-    found = settled_to_meet(family, numtaps, spec, family_of) if method == "minimax" else family.settled(numtaps)
-    return with_the_rest_lowered(found) if method == "minimax" and not is_gain_only(goal) else found, family
+def _request(numtaps: int | None, spec: Spec, method: str, options: dict[str, Any]) -> Request[Fir]:
+    def family_of(goal: Goal) -> FirFamily:
+        if method in PAPERS and goal.stated_cap is None:
+            goal = goal.with_cap(math.inf)
+        is_quick = not (limits_delay(goal) or goal.masks or method in PAPERS)
+        longest = MAX_SEARCHED_TAPS // (1 if is_quick else 4) // (1 if goal.real_taps else 2)
+        run = functools.partial(METHODS[method], **options)
+        return FirFamily(run, goal, min(longest, most_taps(goal)), is_minimax=method == "minimax")
+
+    def explained(found: Outcome[Fir], family: FirFamily) -> Outcome[Fir]:
+        if method == "minimax" and not is_gain_only(family.goal):
+            found = with_the_rest_lowered(found)
+        return found.noting(*explain(found, family))
+
+    return Request(
+        spec=spec,
+        size=numtaps,
+        settings={"type": "fir", "numtaps": numtaps or "auto", "method": method, **options},
+        check=lambda goal: check_request(goal, numtaps, method),
+        family_of=family_of,
+        explain=explained,
+    )

@@ -22,7 +22,7 @@ def check_request(goal: Goal, numtaps: int | None, method: str) -> None:
     _check_work(goal, numtaps or 1, method)
     for band in goal.pass_bands:
         _check_pass_band(band, goal)
-    check_searches(goal, "numtaps", numtaps)
+    check_searches(goal, numtaps=numtaps)
 
 
 def _most_solved(goal: Goal) -> tuple[str, int, str] | None:
@@ -36,14 +36,16 @@ def _most_solved(goal: Goal) -> tuple[str, int, str] | None:
     return None
 
 
-def check_searches(goal: Goal, name: str, size: int | None) -> None:
-    """`size` is None for "auto", and `name` is its key."""
-    searched = f'{name} = "auto"' if size is None else 'delay = "lowest"' if goal.delay == "lowest" else None
+def check_searches(goal: Goal, **sizes: int | None) -> None:
+    """Refuse a search that has nothing to meet. A size of None stands for "auto"."""
+    searched = [f'{name} = "auto"' for name, size in sizes.items() if size is None]
+    if goal.delay == "lowest":
+        searched.append('delay = "lowest"')
     # The zero filter meets every stop band's tolerance.
     if searched and not any(band.stated for band in goal.pass_bands) and not any(mask.is_stated for mask in goal.masks):
-        raise SpecError(f"{searched} needs something to meet. Give the pass bands a tolerance, or give a number.")
-    if size is None and goal.delay == "lowest":
-        raise SpecError(f'{name} = "auto" and delay = "lowest" pull against each other. Give a number for one of them.')
+        raise SpecError(f"{searched[0]} needs something to meet. Give the pass bands a tolerance, or give a number.")
+    if goal.delay == "lowest" and len(searched) > 1:
+        raise SpecError(f"{searched[0]} and {searched[-1]} pull against each other. Give a number for one of them.")
 
 
 def most_taps(goal: Goal) -> int:

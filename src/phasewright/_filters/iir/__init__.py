@@ -1,4 +1,4 @@
-"""Pole-zero design: `iir` checks the request, runs a race or a search over races, and explains the result."""
+"""Pole-zero design: `iir`, and the requests that it refuses."""
 
 import functools
 import math
@@ -6,17 +6,14 @@ from dataclasses import replace
 from typing import Literal
 
 from phasewright._design import Design
-from phasewright._filters.family import settled_to_meet
 from phasewright._filters.fir.checks import check_searches, holds_gain
 from phasewright._filters.iir.explain import explained
 from phasewright._filters.iir.family import IirFamily
-from phasewright._filters.lint import lint
-from phasewright._filters.outcome import design_of, warn_if_doubtful
+from phasewright._filters.pipeline import Request
 from phasewright._filters.poles import Norm
 from phasewright._filters.poles.roots import DEFAULT_RADIUS, read_radius, safe_radius
 from phasewright._spec import MAX_ORDER, Band, Goal, Spec, SpecLike, as_spec, goal_of
 from phasewright._util.errors import SpecError, shown
-from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import choice, count_or_auto, whole_number
 
 _NORMS: dict[str, Norm] = {"minimax": "peak", "least-squares": "squares"}
@@ -72,19 +69,17 @@ def iir(
     size, method = count_or_auto("order", order, 1, MAX_ORDER), choice("method", method, _NORMS)
     zeros = None if zeros is None else whole_number("zeros", zeros, 0, MAX_ORDER)
     max_radius = None if max_radius is None else read_radius("max_radius", max_radius)
-    check_request(spec := as_spec(spec), size)
-    spec = with_enough_points(spec, 1 + (size or 1) + ((size or 1) if zeros is None else zeros))
-    lint(goal := goal_of(spec))
-    radius = safe_radius(max_radius or default_radius(goal))
-    family_of = functools.partial(IirFamily, zeros=zeros, radius=radius, norm=_NORMS[method])
-    request = {"type": "iir", "order": size or "auto", "method": method, "zeros": zeros, "max_radius": max_radius}
-    with one_blas_pool():
-        family = family_of(goal)
-        found = settled_to_meet(family, size, spec, family_of) if method == "minimax" else family.settled(size)
-        found = explained(found, family, max_radius)
-        design = design_of(found, spec, {key: value for key, value in request.items() if value is not None})
-    warn_if_doubtful(found)
-    return design
+    spec = with_enough_points(as_spec(spec), 1 + (size or 1) + ((size or 1) if zeros is None else zeros))
+    radius = safe_radius(max_radius or default_radius(goal_of(spec)))
+    settings = {"type": "iir", "order": size or "auto", "method": method, "zeros": zeros, "max_radius": max_radius}
+    return Request(
+        spec=spec,
+        size=size,
+        settings={key: value for key, value in settings.items() if value is not None},
+        check=lambda goal: check_request(spec, size),
+        family_of=functools.partial(IirFamily, zeros=zeros, radius=radius, norm=_NORMS[method]),
+        explain=functools.partial(explained, max_radius=max_radius),
+    ).design()
 
 
 def check_request(spec: Spec, order: int | None) -> None:
@@ -103,7 +98,7 @@ def check_request(spec: Spec, order: int | None) -> None:
             "no band holds the gain, so it could be anything. "
             'Add a gain_tolerance, such as "0.1 dB", or design an all-pass.'
         )
-    check_searches(goal, "order", order)
+    check_searches(goal, order=order)
 
 
 def default_radius(goal: Goal) -> float:
