@@ -1,6 +1,6 @@
 // Every change makes a new draft, and `refresh` makes the page follow it.
 
-import { embedded } from "../../_output/drawers/zoom.js";
+import { embedded } from "../../../_output/report/zoom.js";
 import { showCharts } from "./charts.js";
 import { add, all, control, element, write } from "./dom.js";
 import { markFaults, showForm } from "./form.js";

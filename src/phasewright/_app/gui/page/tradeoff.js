@@ -1,6 +1,6 @@
 // Error against size and delay, as a table of buttons.
 
-import { short } from "../../_output/drawers/zoom.js";
+import { short } from "../../../_output/report/zoom.js";
 import { add, element } from "./dom.js";
 import { answers } from "./link.js";
 
