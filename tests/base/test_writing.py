@@ -147,7 +147,7 @@ def test_the_old_file_stands_until_the_new_one_is_whole(old):
 def test_a_signal_ends_a_command_and_leaves_no_draft(old, name):
     code = f"""
 import os, signal, sys
-from phasewright._cli import main
+from phasewright._app.cli import main
 signal.signal(signal.{name}, signal.SIG_DFL)
 os.fsync = lambda _: signal.raise_signal(signal.{name})
 main()"""
