@@ -13,10 +13,10 @@ from phasewright._dsp import Response, in_series
 from phasewright._output import draw, filtered, notebook_html, report, save
 from phasewright._output.exports.fpga import vectors
 from phasewright._output.fixed_point import quantized
-from phasewright._output.streams import Stream, taps_at
+from phasewright._output.streams import Stream
 from phasewright._result import Record, Status, from_json, to_json
 from phasewright._result.integers import Arithmetic, simulated
-from phasewright._spec import Coefficients, Designed, Spec
+from phasewright._spec import Designed, Sections, Spec, Structure, as_variable_delay
 from phasewright._util.arrays import Complexes, Reals, as_array
 from phasewright._util.errors import PhasewrightError, SpecError, shown
 from phasewright._util.files import PathLike, as_path, write
@@ -42,26 +42,26 @@ class Design(Designed):
     @property
     def b(self) -> Complexes:
         """The numerator, as `scipy.signal.lfilter` takes it: an FIR filter's taps."""
-        return self._direct_form(self._record.coefficients.b)
+        return self._polynomial("b")
 
     @property
     def a(self) -> Complexes:
         """The denominator: ``[1.0]`` for an FIR filter."""
-        return self._direct_form(self._record.coefficients.a)
+        return self._polynomial("a")
 
     @property
     def sos(self) -> Reals | None:
         """Second-order sections, as `scipy.signal.sosfilt` takes them. None for an FIR filter."""
-        return copy.copy(self._record.coefficients.sos)
+        return copy.copy(self._record.coefficients.arrays.get("sos"))
 
     @property
     def branches(self) -> Complexes | None:
         """Of a variable delay, whose taps are Σ branches[k]·μ^k. None for any other filter."""
-        return copy.copy(self._record.coefficients.branches)
+        return copy.copy(self._record.coefficients.arrays.get("branches"))
 
     def at(self, fraction: float) -> Complexes:
         """A variable delay's taps at one fraction μ."""
-        return taps_at(self._record.coefficients, fraction)
+        return as_variable_delay(self._record.coefficients).at(fraction).b
 
     @property
     def fs(self) -> float:
@@ -254,15 +254,18 @@ class Design(Designed):
     def _json(self) -> str:
         return to_json(self._record)
 
-    def _filter(self) -> tuple[Coefficients, float]:
+    def _filter(self) -> tuple[Structure, float]:
         return self._record.coefficients, self.fs
 
-    def _direct_form(self, polynomial: Complexes | None) -> Complexes:
-        if polynomial is None and self._record.request.get("method") == "given":
+    def _polynomial(self, name: str) -> Complexes:
+        given = self._record.coefficients
+        if name in given.arrays:
+            return given.arrays[name].copy()
+        if not isinstance(given, Sections):
+            raise PhasewrightError(f"there is no b or a for {given.name}. Use apply, or response.")
+        if self._record.request.get("method") == "given":
             raise PhasewrightError("the filter was given as sections. Use sos, or scipy.signal.sos2tf(sos).")
-        if polynomial is None:
-            raise PhasewrightError("b and a would be inaccurate for this filter. Use sos, with scipy.signal.sosfilt.")
-        return polynomial.copy()
+        raise PhasewrightError("b and a would be inaccurate for this filter. Use sos, with scipy.signal.sosfilt.")
 
 
 def design_from_json(text: str) -> Design:

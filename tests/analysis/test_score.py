@@ -5,7 +5,8 @@ from scipy import signal
 
 import phasewright as pw
 from phasewright import Band, Spec
-from phasewright._result import find_peaks, multiplies
+from phasewright._result import find_peaks
+from phasewright._spec import Taps
 
 
 def test_peaks_are_found_between_the_samples():
@@ -43,5 +44,5 @@ def test_a_gain_tolerance_in_decibels_is_met_up_to_both_its_edges():
 
 
 def test_mirrored_taps_share_a_multiply_and_zeros_need_none():
-    assert multiplies(np.array([0.25, 0, -0.5, 1, 0.5, 0, 0.25])) == 3
-    assert multiplies(np.array([0.25, 0.25, 0, 1, 0.25])) == 4
+    assert Taps(np.array([0.25, 0, -0.5, 1, 0.5, 0, 0.25])).multiplies == 3
+    assert Taps(np.array([0.25, 0.25, 0, 1, 0.25])).multiplies == 4

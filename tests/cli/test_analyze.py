@@ -9,7 +9,7 @@ from scipy import io, signal
 import phasewright as pw
 from phasewright._app.cli import main
 from phasewright._files.coefficients import read_coefficients
-from phasewright._spec import Coefficients
+from phasewright._spec import read_structure
 
 SPEC = """fs = 48000
 delay = {delay}
@@ -36,7 +36,7 @@ def judged(capsys, name, spec=SPEC, delay=12, status=0):
 
 def read(text, name="taps.txt"):
     Path(name).write_bytes(text.encode())
-    return Coefficients.read(read_coefficients(Path(name)).filter)
+    return read_structure(read_coefficients(Path(name)).filter)
 
 
 def test_remez_is_found_optimal_and_a_window_is_not(capsys):

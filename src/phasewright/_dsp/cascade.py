@@ -212,6 +212,10 @@ class Cascade:
         return cls(list(sos[:, :3]), list(sos[:, 3:]))
 
     @property
+    def numerators(self) -> list[Complexes]:
+        return [b.coefficients for b in self._numerators]
+
+    @property
     def length(self) -> int:
         """The length of the numerators' product, which sets how fast the response can ripple."""
         return 1 + sum(len(b.coefficients) - 1 for b in self._numerators)

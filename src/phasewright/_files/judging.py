@@ -18,7 +18,7 @@ from phasewright._filters.fir.rows import is_convex
 from phasewright._filters.iir import iir
 from phasewright._readers import Doubt
 from phasewright._result import Record, gain_outside, score_of
-from phasewright._spec import Coefficients, Goal, Spec, goal_of
+from phasewright._spec import DirectForm, FarrowBranches, Goal, Sections, Spec, goal_of, read_ratio
 from phasewright._util.errors import Note, PhasewrightError, SpecError, located, quietly, warn
 
 # The sizes up to which the optimum takes seconds.
@@ -39,9 +39,9 @@ def judge(coefficients_path: Path, spec: Spec, **reader_options: Any) -> Design:
             raise SpecError(f"it is for fs = {given.fs:g}, and the spec for {spec.fs:g}. Give both the same.")
         filter_, notes = _scaled(given, goal)
         if isinstance(filter_, tuple):  # By their shape alone, b and a could be taken for two sections.
-            filter_ = Coefficients.of_ratio(*filter_)
+            filter_ = read_ratio(*filter_)
         elif given.fraction is not None:
-            filter_ = Coefficients.of_branches(filter_, given.fraction)
+            filter_ = FarrowBranches(filter_, given.fraction)
         record = record_of(analyze(filter_, spec))
     bound, comparison = _compared(record, spec)
     return Design(replace(record, lower_bound=bound, notes=(*remarks, *notes, *record.notes, *comparison)))
@@ -90,17 +90,19 @@ def _compared(record: Record, spec: Spec) -> tuple[float | None, list[Note]]:
 
 def _optimum(record: Record, spec: Spec) -> Design:
     goal, taps = goal_of(spec), record.coefficients.taps
+    is_recursive = isinstance(record.coefficients, Sections | DirectForm)
     with quietly():  # The warnings would be about a filter that the user does not get.
         if record.is_allpass and not record.coefficients.is_complex:
             if (order := record.coefficients.system.order) > _MAX_ORDER:
                 raise SpecError(f"above order {_MAX_ORDER} it takes long. Run `phasewright design` for it.")
             return allpass(order, spec)
-        if taps is None and goal.real_taps and not record.coefficients.is_complex:
+        if is_recursive and goal.real_taps and not record.coefficients.is_complex:
             zeros, poles = record.coefficients.system.degrees
             if max(zeros, poles) > _MAX_ORDER:
                 raise SpecError(f"above order {_MAX_ORDER} it takes long. Run `phasewright design` for it.")
             return iir(max(poles, 1), spec, zeros=zeros)
-        if (branches := record.coefficients.branches) is not None:
+        if isinstance(record.coefficients, FarrowBranches):
+            branches = record.coefficients.branches
             if branches.size > _MAX_CONVEX_UNKNOWNS // 4 or (np.iscomplexobj(branches) and goal.real_taps):
                 raise SpecError("it takes long for this filter. Run `phasewright design` for it.")
             return farrow(branches.shape[1], spec, degree=len(branches) - 1, fraction=record.coefficients.fraction)

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from phasewright._bank import Result, record_behind
-from phasewright._output.streams import MAX_RINGING, BankStream, Stream, impulse_response, output_channels, taps_at
+from phasewright._output.streams import MAX_RINGING, BankStream, Stream, impulse_response, output_channels
 from phasewright._readers.impulse import UNSTATED, open_sound
 from phasewright._result import BankRecord, Record
-from phasewright._spec import Coefficients
+from phasewright._spec import Structure, as_variable_delay
 from phasewright._util.arrays import Complexes
 from phasewright._util.errors import FileError, SpecError, located, shown, warn
 from phasewright._util.files import MEGABYTE, check_writable, is_same_file, stated_sound_size, write
@@ -63,7 +63,7 @@ class _BlockFilter:
             yield stream(block.T).T.reshape(len(block), -1) * 10 ** (self.gain_db / 20)
 
 
-def _filters(record: Record | BankRecord) -> list[Coefficients]:
+def _filters(record: Record | BankRecord) -> list[Structure]:
     return [one.coefficients for one in (record.channels.values() if isinstance(record, BankRecord) else [record])]
 
 
@@ -82,7 +82,7 @@ def filter_file(
     if fraction is not None:
         if not isinstance(record, Record):
             raise SpecError("a bank has fixed delays, and takes no fraction. Drop it.")
-        record = replace(record, coefficients=Coefficients.of_taps(taps_at(record.coefficients, fraction)))
+        record = replace(record, coefficients=as_variable_delay(record.coefficients).at(fraction))
     delay = max(record.delays) if isinstance(record, BankRecord) else 0
     through = _BlockFilter(record, _gain_db(gain), delay + max(map(_ringing, _filters(record))) if tail else 0)
     try:
@@ -115,7 +115,7 @@ def _gain_db(gain: str | None) -> float:
     return number
 
 
-def _ringing(coefficients: Coefficients) -> int:
+def _ringing(coefficients: Structure) -> int:
     if (response := impulse_response(coefficients)) is None:
         raise SpecError(f"--tail: the filter is unstable, or rings for over {MAX_RINGING:,} samples. Drop the option.")
     return len(response) - 1

@@ -12,7 +12,17 @@ from phasewright._filters.lint import lint
 from phasewright._filters.outcome import Candidate, Outcome, design_of, is_wanting
 from phasewright._optim.search import DelaySurrogate, best_delay
 from phasewright._result import Deviation, cap_ratio, fitting_delay, latency
-from phasewright._spec import Coefficients, Goal, SpecLike, as_spec, check_no_bank, coefficients_of_design, goal_of
+from phasewright._spec import (
+    FarrowBranches,
+    Goal,
+    SpecLike,
+    Structure,
+    as_spec,
+    check_no_bank,
+    coefficients_of_design,
+    goal_of,
+    read_structure,
+)
 from phasewright._util.errors import Note, SpecError, located, warn
 from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import decibels
@@ -50,10 +60,10 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
     else:
         with located("coefficients"):
             check_no_bank(coefficients)
-            given = Coefficients.read(coefficients)
+            given = read_structure(coefficients)
     with located("coefficients"):
         goal.check_bounded(given.system)
-    if given.branches is not None and goal.masks:
+    if isinstance(given, FarrowBranches) and goal.masks:
         raise SpecError("a variable delay cannot be judged by a mask. Drop it, or analyze design.at(fraction).")
     kind = _GivenAllPass if given.is_allpass(within=1e-6) else _Given
     with one_blas_pool():
@@ -63,7 +73,7 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
     for doubt in (doubts := list(_doubts(given, goal))):
         warn(str(doubt))
     request = {"type": "allpass" if kind.is_allpass else "fir" if given.taps is not None else "iir", "method": "given"}
-    request |= {"type": "farrow"} if given.branches is not None else {}
+    request |= {"type": "farrow"} if isinstance(given, FarrowBranches) else {}
     design = design_of(Outcome(best, "exact", notes=(*doubts, *inversions)), spec, request)
     if isinstance(coefficients, Design) and design.met and not coefficients.met and coefficients.spec == spec:
         # An equaliser's tolerances for each unit need measurements that its spec may not hold.
@@ -75,12 +85,12 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
 
 @dataclass(frozen=True, eq=False)
 class _Given(Candidate):
-    given: Coefficients
+    given: Structure
     goal: Goal
     delay: float
 
     @property
-    def coefficients(self) -> Coefficients:
+    def coefficients(self) -> Structure:
         return self.given
 
 
@@ -88,7 +98,7 @@ class _GivenAllPass(_Given):
     is_allpass = True
 
 
-def _doubts(given: Coefficients, goal: Goal) -> Iterator[Note]:
+def _doubts(given: Structure, goal: Goal) -> Iterator[Note]:
     if given.pole_radius >= 1:
         yield Note("poles", f"The filter is unstable: a pole has the radius {given.pole_radius:.6g}.", is_warning=True)
     if goal.stated_cap and (peaks := cap_ratio(given.system, goal, goal.stated_cap)).highest > 1:
@@ -106,7 +116,7 @@ def _inversions(system: Cascade, goal: Goal) -> Iterator[Note]:
             yield Note("phase", finding, "Negate the filter, or add pi to phase.")
 
 
-def _best_delay(kind: type[_Given], given: Coefficients, goal: Goal) -> float:
+def _best_delay(kind: type[_Given], given: Structure, goal: Goal) -> float:
     if not goal.pass_bands and not goal.masks:
         return 0.0
     typical = (

@@ -25,7 +25,7 @@ from phasewright._filters.pipeline import Request
 from phasewright._optim import MAX_DENSE, Branches, ConeConstraints, EqualityConstraints, Layout, Problem, Rows, Squares
 from phasewright._optim.search import DelaySurrogate, SizeSchedule, least_size
 from phasewright._result import fraction_nodes, gain_maxima, lot_quadrature, squares_details
-from phasewright._spec import MAX_TAPS, Coefficients, Goal, SpecLike, Target, as_spec, read_fraction
+from phasewright._spec import MAX_TAPS, FarrowBranches, Goal, SpecLike, Structure, Target, as_spec, read_fraction
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
 from phasewright._util.units import choice, count_or_auto
@@ -46,8 +46,8 @@ class Farrow(Fir):
     fraction: tuple[float, float]
 
     @cached_property
-    def coefficients(self) -> Coefficients:
-        return Coefficients.of_branches(self.taps, self.fraction)
+    def coefficients(self) -> Structure:
+        return FarrowBranches(self.taps, self.fraction)
 
 
 @dataclass(frozen=True, eq=False)

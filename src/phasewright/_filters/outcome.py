@@ -10,7 +10,7 @@ import numpy as np
 from phasewright._design import Design
 from phasewright._filters.lint import assumptions, lint_notes
 from phasewright._result import Certificate, Check, Ending, MaskCheck, Peaks, Record, Score, Status, latency, score
-from phasewright._spec import Coefficients, Goal, Spec, goal_of
+from phasewright._spec import Goal, Spec, Structure, goal_of
 from phasewright._util.errors import Note, SpecError, warn
 
 # What any method returns for one size and one delay.
@@ -27,7 +27,7 @@ class Candidate(ABC):
 
     @property
     @abstractmethod
-    def coefficients(self) -> Coefficients: ...
+    def coefficients(self) -> Structure: ...
 
     @property
     def size(self) -> int:

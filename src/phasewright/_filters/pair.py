@@ -26,7 +26,7 @@ from phasewright._filters.poles.lattice import Lattice, Moves
 from phasewright._filters.poles.roots import clipped, read_radius, reflected, safe_radius
 from phasewright._optim.search import DelaySurrogate, SizeSchedule
 from phasewright._result import PAIR, BankRecord, Certificate, Record, latency, quotient
-from phasewright._spec import Coefficients, Goal, SpecLike, as_spec, goal_of
+from phasewright._spec import Goal, Sections, SpecLike, as_spec, goal_of
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
 from phasewright._util.progress import check_cancelled
@@ -45,18 +45,18 @@ class Pair(AllPass):
     split: int = 0
 
     @cached_property
-    def halves(self) -> tuple[Coefficients, Coefficients]:
+    def halves(self) -> tuple[Sections, Sections]:
         return _half(self.poles[: self.split], self.polarity), _half(self.poles[self.split :], 1)
 
     @cached_property
-    def coefficients(self) -> Coefficients:
-        return quotient(*(np.array(half.sos) for half in self.halves))
+    def coefficients(self) -> Sections:
+        return quotient(*(half.sos for half in self.halves))
 
 
-def _half(poles: Complexes, polarity: int) -> Coefficients:
+def _half(poles: Complexes, polarity: int) -> Sections:
     if poles.size:
         return coefficients_of(poles, polarity)
-    return Coefficients(sos=np.array([[polarity, 0, 0, 1, 0, 0.0]]))
+    return Sections(np.array([[polarity, 0, 0, 1, 0, 0.0]]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Choosing a file format, and saving in it."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +24,7 @@ from phasewright._output.exports.players import (
 )
 from phasewright._output.report.show import picture, render_html
 from phasewright._result import BankRecord, Record, parametric_of, to_json
+from phasewright._spec import DirectForm, FarrowBranches, Sections, Structure, Taps
 from phasewright._util.errors import FileError, located, shown, suggestion
 from phasewright._util.files import PathLike, as_path, write
 
@@ -48,10 +48,8 @@ class _Format:
     extensions: tuple[str, ...] = ()  # Those that name this format and no other.
     render_bank: Callable[[BankRecord, Path], str | bytes] | None = None  # If it can hold several channels.
     borrowed_extension: str = ""  # What its files end in, if it has no extension of its own.
+    structures: tuple[type[Structure], ...] | None = (Taps, Sections)  # It refuses any other. None is for all.
     takes_complex: bool = False
-    takes_sections: bool = True
-    takes_direct_form: bool = False
-    takes_branches: bool = False
     loss: Loss | None = None  # Text formats write every digit.
     needs_fixed_point: bool = False
     needs_settings: bool = False
@@ -62,20 +60,18 @@ class _Format:
         """What it cannot hold."""
         if self.needs_settings and not parametric_of(record):
             return "a filter that no peaks and shelves describe" + ", once it is rounded" * bool(record.fixed_point)
-        if record.coefficients.branches is not None and not self.takes_branches:
-            return "the branches of a variable delay; for one fraction, save analyze(design.at(fraction), spec)"
-        if record.values is None and not self.takes_direct_form:
-            return "a recursive filter that is not given as sections"
-        if record.coefficients.sos is not None and not self.takes_sections:
-            return "sections"
-        return "complex taps" if record.coefficients.is_complex and not self.takes_complex else None
+        given = record.coefficients
+        if self.structures is not None and type(given) not in self.structures:
+            advice = "; for one fraction, save analyze(design.at(fraction), spec)"
+            return given.name + (advice if isinstance(given, FarrowBranches) else "")
+        return "complex taps" if given.is_complex and not self.takes_complex else None
 
 
-_universal = functools.partial(_Format, takes_complex=True, takes_direct_form=True, takes_branches=True)
+_TABLES = (Taps, Sections, FarrowBranches)  # The structures that are one array.
 
 
 def _of_any_result(render: Callable[[Record | BankRecord, Path], str | bytes], *extensions: str) -> _Format:
-    return _universal(render, extensions, render)
+    return _Format(render, extensions, render, structures=None, takes_complex=True)
 
 
 def _picture(name: str) -> _Format:
@@ -90,11 +86,11 @@ _FTR = Loss(held_by_ftr, "rounded to Q15", f"Search the rounding, with --bits 16
 
 _COEFFICIENTS = {
     "json": _of_any_result(lambda record, path: to_json(record, path.parent), "json"),
-    "csv": _Format(render_csv, ("csv",), bank.as_csv, takes_complex=True, takes_branches=True),
-    "npy": _Format(render_npy, ("npy",), bank.as_npy, takes_complex=True, takes_branches=True),
-    "mat": _universal(render_mat, ("mat",), bank.as_mat),
+    "csv": _Format(render_csv, ("csv",), bank.as_csv, structures=_TABLES, takes_complex=True),
+    "npy": _Format(render_npy, ("npy",), bank.as_npy, structures=_TABLES, takes_complex=True),
+    "mat": _Format(render_mat, ("mat",), bank.as_mat, structures=(*_TABLES, DirectForm), takes_complex=True),
     "wav": _Format(render_wav, ("wav",), bank.as_wav, loss=_WAV),
-    "c": _Format(render_c_header, ("h", "hpp", "c"), bank.as_c_header, takes_complex=True, takes_branches=True),
+    "c": _Format(render_c_header, ("h", "hpp", "c"), bank.as_c_header, structures=_TABLES, takes_complex=True),
     "cmsis": _Format(render_cmsis, (), bank.as_cmsis, "h", scale_limit=native_fraction_bits, loss=_CMSIS),
     "coe": _Format(render_coe, ("coe",), takes_complex=True),
     "hex": _Format(render_hex, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
@@ -103,7 +99,7 @@ _COEFFICIENTS = {
     "apo": _Format(render_apo, (), bank.as_apo, "txt", companions=apo_taps_file, loss=_WAV._replace(held=held_by_apo)),
     "rew": _Format(render_rew, borrowed_extension="txt", needs_settings=True),
     "minidsp": _Format(render_minidsp, ("bin",), loss=_MINIDSP),
-    "ftr": _Format(render_ftr, ("ftr",), takes_sections=False, scale_limit=lambda bits: FTR_FRACTION_BITS, loss=_FTR),
+    "ftr": _Format(render_ftr, ("ftr",), structures=(Taps,), scale_limit=lambda bits: FTR_FRACTION_BITS, loss=_FTR),
 }
 _PICTURES = {
     **{name: _picture(name) for name in ("png", "svg", "pdf")},

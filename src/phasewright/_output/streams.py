@@ -1,38 +1,35 @@
 """Running a filter or a bank over a signal, block after block. A whole signal is one block."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
 
 from phasewright._result import BankRecord
-from phasewright._spec import Coefficients
-from phasewright._util.arrays import Complexes, Reals, as_array
+from phasewright._spec import Structure, as_variable_delay
+from phasewright._util.arrays import Complexes, as_array
 from phasewright._util.errors import SpecError, shown
 
 MAX_RINGING = 1 << 23  # Samples.
 _SILENT = 1e-9  # What the end of an impulse response that is cut off may sum to: less than float32 resolves.
-# Convolution by FFT wins from so many taps and samples, if their product is large too.
-_FFT_LENGTH, _FFT_PRODUCT = 96, 1 << 20
 
 
 class Stream:
     """A filter that keeps its state between calls. Time is the last axis, and the blocks may have any lengths."""
 
-    def __init__(self, coefficients: Coefficients) -> None:
-        self._coefficients, self._taps = coefficients, coefficients.taps
+    def __init__(self, coefficients: Structure) -> None:
+        self._coefficients = coefficients
         self._dtype = complex if coefficients.is_complex else float
         self._channels: tuple[int, ...] | None = None
-        self._state: Complexes = np.zeros(0)
+        self._state: Any = None
 
     def __call__(self, x: ArrayLike, *, fraction: ArrayLike | None = None) -> Complexes:
         """Filter the next block. A variable delay takes `fraction`: one μ, or one for each sample."""
         block = samples_of(x)
         if self._channels is None:
-            self._channels, self._state = block.shape[:-1], self._at_rest(block.shape[:-1])
+            self._channels = block.shape[:-1]
         if block.shape[:-1] != self._channels:
             raise SpecError(
                 f"x has the shape {block.shape}, and the blocks before it had {self._channels} ahead of the axis of "
@@ -41,45 +38,13 @@ class Stream:
         if block.dtype.kind == "c":
             self._dtype = complex
         block = block.astype(self._dtype, copy=False)
-        fractions = None if fraction is None else _fractions(self._coefficients, fraction, block.shape)
+        step = self._coefficients.filter_block
+        if fraction is not None:
+            variable = as_variable_delay(self._coefficients)
+            step = partial(variable.filter_block, fraction=variable.checked_fraction(fraction, block.shape))
         if not block.size:
             return block.copy()
-        if self._taps is None:
-            return self._recursive(block)
-        # The state of an FIR filter is its latest input, so its taps may change from one block to the next.
-        past = np.concatenate([self._state, block], axis=-1)
-        self._state = past[..., block.shape[-1] :].copy()
-        if fractions is None:
-            return _convolved(past, self._taps)
-        return self._delayed(past, fractions)
-
-    def _at_rest(self, channels: tuple[int, ...]) -> Reals:
-        given = self._coefficients
-        if given.sos is not None:
-            return np.zeros((len(given.sos), *channels, 2))
-        if self._taps is not None:
-            return np.zeros((*channels, len(self._taps) - 1))
-        return np.zeros((*channels, max(len(part) for part in (given.b, given.a) if part is not None) - 1))
-
-    def _recursive(self, block: Complexes) -> Complexes:
-        from scipy import signal
-
-        given = self._coefficients
-        if given.sos is not None:
-            y, self._state = signal.sosfilt(given.sos.copy(), block, zi=self._state)
-        else:
-            y, self._state = signal.lfilter(given.b, given.a, block, zi=self._state)
-        return y
-
-    def _delayed(self, past: Complexes, fractions: Reals) -> Complexes:
-        """Farrow's structure: each branch filters the signal, and Horner's rule joins them."""
-        if not fractions.ndim:
-            return _convolved(past, taps_at(self._coefficients, fractions))
-        assert self._coefficients.branches is not None
-        highest, *others = self._coefficients.branches[::-1]
-        y = _convolved(past, highest)
-        for branch in others:
-            y = y * fractions + _convolved(past, branch)
+        y, self._state = step(block, self._state)
         return y
 
 
@@ -124,7 +89,7 @@ def output_channels(bank: BankRecord, inputs: int) -> int:
     return len(bank.channels)
 
 
-def filtered(given: Coefficients | BankRecord, x: ArrayLike, axis: int, fraction: ArrayLike | None = None) -> Complexes:
+def filtered(given: Structure | BankRecord, x: ArrayLike, axis: int, fraction: ArrayLike | None = None) -> Complexes:
     """Filter a whole signal along `axis`, from rest."""
     samples = samples_of(x)
     if not isinstance(axis, int | np.integer) or not -samples.ndim <= axis < samples.ndim:
@@ -143,15 +108,7 @@ def samples_of(x: ArrayLike) -> NDArray[Any]:
     return samples
 
 
-def taps_at(coefficients: Coefficients, fraction: ArrayLike) -> Complexes:
-    if as_array(fraction).ndim:
-        raise SpecError(f"fraction = {shown(fraction)}: give one number.")
-    one = _fractions(coefficients, fraction, ())
-    assert coefficients.branches is not None
-    return one ** np.arange(len(coefficients.branches)) @ coefficients.branches
-
-
-def impulse_response(coefficients: Coefficients) -> Complexes | None:
+def impulse_response(coefficients: Structure) -> Complexes | None:
     """The response until it has died away, or None if that takes more than `MAX_RINGING` samples."""
     if coefficients.taps is not None:
         return coefficients.taps
@@ -165,43 +122,3 @@ def impulse_response(coefficients: Coefficients) -> Complexes | None:
     response = Stream(coefficients)(np.eye(1, int(length) + coefficients.system.length)[0])
     tails = np.cumsum(np.abs(response[::-1]))
     return response[: max(np.count_nonzero(tails > _SILENT), 1)]
-
-
-def _convolved(past: Complexes, taps: Complexes) -> Complexes:
-    """The outputs for which all the taps lie on `past`."""
-    count = past.shape[-1] - len(taps) + 1
-    # An FFT would smear one NaN over a whole block, earlier samples included.
-    if min(count, len(taps)) >= _FFT_LENGTH and count * len(taps) >= _FFT_PRODUCT and np.isfinite(past).all():
-        return _overlap_save(past, taps, count)
-    if past.ndim == 1:
-        return np.convolve(past, taps, "valid")
-    rows = [np.convolve(row, taps, "valid") for row in past.reshape(-1, past.shape[-1])]
-    return np.array(rows).reshape(*past.shape[:-1], count)
-
-
-def _overlap_save(past: Complexes, taps: Complexes, count: int) -> Complexes:
-    """The state is already the overlap, so this copies less than SciPy's overlap-add."""
-    forward, back = (fft.fft, fft.ifft) if np.iscomplexobj(past) else (fft.rfft, fft.irfft)
-    size = fft.next_fast_len(min(8 * len(taps), past.shape[-1]), real=True)
-    step = size - len(taps) + 1
-    padded = np.concatenate([past, np.zeros((*past.shape[:-1], -count % step))], axis=-1)
-    spectra = forward(sliding_window_view(padded, size, axis=-1)[..., ::step, :])
-    spectra *= forward(taps, size)
-    return back(spectra, size)[..., len(taps) - 1 :].reshape(*past.shape[:-1], -1)[..., :count]
-
-
-def _fractions(coefficients: Coefficients, fraction: ArrayLike, shape: tuple[int, ...]) -> Reals:
-    """The checked fractions for a block of that shape."""
-    if coefficients.branches is None:
-        raise SpecError("this filter has one delay, and takes no fraction. Design a variable one with farrow.")
-    fractions, (low, high) = as_array(fraction), coefficients.fraction
-    if fractions.dtype.kind not in "iuf" or not ((low - 1e-9 <= fractions) & (fractions <= high + 1e-9)).all():
-        raise SpecError(
-            f"fraction = {shown(fraction)}: the filter is for {low:g} to {high:g}. Take whole samples off by "
-            "shifting the signal, or design for a wider range."
-        )
-    if fractions.shape not in ((), shape[-1:], shape):
-        raise SpecError(
-            f"fraction has the shape {fractions.shape}. Give one, or one for each of {shape[-1]:,} samples."
-        )
-    return fractions.astype(float)

@@ -20,7 +20,6 @@ from phasewright._result.figures import (
     integral_of_squares,
     latency,
     lot_quadrature,
-    multiplies,
     peak_gain,
     quadrature,
     ripple,

@@ -9,6 +9,7 @@ import numpy as np
 
 from phasewright._dsp import Cascade
 from phasewright._result.record import Record
+from phasewright._spec import Sections
 from phasewright._util.arrays import Reals
 from phasewright._util.units import levels
 
@@ -154,7 +155,7 @@ class Parametric(NamedTuple):
 
 def parametric_of(record: Record) -> Parametric | None:
     """None unless the settings in `details` give the record's sections. Rounding, or an edit, may have parted them."""
-    if not record.is_parametric or (sos := record.coefficients.sos) is None:
+    if not record.is_parametric or not isinstance(record.coefficients, Sections):
         return None
     rows, preamp = record.details.get("filters"), record.details.get("preamp_db")
     # A file with no gain_db has the gain that matches a reference as its preamp, and else no overall gain.
@@ -165,7 +166,7 @@ def parametric_of(record: Record) -> Parametric | None:
     settings = Parametric(
         filters, float(gain or 0), float(preamp or 0), -1 if record.details.get("polarity") == -1 else 1
     )
-    own = settings.sections(record.fs)
+    own, sos = settings.sections(record.fs), record.coefficients.sos
     # Another machine's tangent may differ in its last bit.
     return settings if own.shape == sos.shape and np.allclose(own, sos, rtol=1e-14, atol=1e-14) else None
 

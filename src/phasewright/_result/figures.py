@@ -70,14 +70,6 @@ def fitting_delay(system: Cascade, goal: Goal) -> float:
     return float(np.median(np.concatenate(errors)))
 
 
-def multiplies(taps: Complexes) -> int:
-    """Real ones, per output sample. Zero taps need none, and taps that mirror each other throughout share one."""
-    if np.iscomplexobj(taps):  # Each part of the taps is a real filter, run on each part of a complex signal.
-        return 2 * (multiplies(taps.real) + multiplies(taps.imag))
-    sizes = np.trim_zeros(np.abs(taps))
-    return int(np.count_nonzero(sizes[len(sizes) // 2 :] if np.array_equal(sizes, sizes[::-1]) else sizes))
-
-
 # The integral of a filter's squared errors, which least squares minimises.
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)

@@ -19,9 +19,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from phasewright._result.record import MAX_BITS, MIN_BITS, Record
+from phasewright._spec import DirectForm, FarrowBranches, Sections, Taps
 from phasewright._util.arrays import Complexes, Indices, Reals, as_array
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import choice, whole_number
+
+ROUNDED_STRUCTURES = (Taps, Sections, FarrowBranches)  # Those that can be in fixed point.
 
 _EXACT_BITS = 53  # Doubles hold integers up to this size exactly, and BLAS multiplies only floats.
 _DECAY = 14  # Time constants, to 1e-6, over which the impulse response of sections is followed.
@@ -52,9 +55,11 @@ class Arithmetic:
 
 
 def check_simulable(record: Record) -> None:
+    if type(record.coefficients) not in (*ROUNDED_STRUCTURES, DirectForm):
+        raise SpecError(f"there is no integer arithmetic for {record.coefficients.name}. Use apply.")
     if record.fixed_point is None:
         raise SpecError("the design's coefficients are not integers. Call quantize() first, or add --bits.")
-    if record.coefficients.branches is not None:
+    if isinstance(record.coefficients, FarrowBranches):
         raise SpecError(
             "devices differ in how they round a variable delay's products. Simulate one branch or fraction, as "
             "analyze(taps, spec).quantize(bits, fraction_bits)."
@@ -149,13 +154,13 @@ class Figures:
 def figures_of(record: Record) -> Figures | None:
     """The figures of a rounded design, or None if it rings for too long to follow."""
     given = record.coefficients
-    if given.branches is not None:  # Its rounding depends on the device's structure.
+    if isinstance(given, FarrowBranches):  # Its rounding depends on the device's structure.
         taps = np.vander(np.linspace(*given.fraction, 65), len(given.branches), increasing=True) @ given.branches
         return Figures(given.branches[0], max(taps, key=_tap_sum))
-    if given.taps is not None:
+    if isinstance(given, Taps):
         variance, *offsets = _rounding_error(given.taps)
         return Figures(given.taps, given.taps, noise=math.sqrt(variance), offsets=(offsets[0], offsets[1]))
-    assert given.sos is not None
+    assert isinstance(given, Sections)
     gaps = 1 - np.abs(given.system.poles)
     length = _DECAY / gaps.min(initial=0.5) + 4 * np.sum(1 / gaps) if gaps.min(initial=1) > 0 else math.inf
     if length > min(_MOST_SAMPLES, _MOST_WORK / len(given.sos)):
@@ -195,7 +200,7 @@ def limit_cycle(record: Record, figures: Figures, rounds: bool) -> Indices | Non
     """The largest output that was found to go on after an impulse has died away. None if that takes too long."""
     assert record.fixed_point is not None
     h, integers = figures.impulse, record.integers
-    if record.coefficients.sos is None or not h.any():
+    if isinstance(record.coefficients, Taps) or not h.any():
         return np.zeros(1, int)
     height = math.ceil(4 * figures.most_error / np.abs(h).max())  # It starts from outside any cycle.
     settled = int(np.flatnonzero(np.abs(h) * height > 0.05)[-1]) + 1

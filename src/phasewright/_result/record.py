@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phasewright._spec import Coefficients, Spec
+from phasewright._spec import Sections, Spec, Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, SpecError, shown
 
@@ -96,7 +95,7 @@ class FixedPoint:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    coefficients: Coefficients
+    coefficients: Structure
     fs: float
     spec: Spec | None  # None for a filter that is not designed to bands.
     request: dict[str, Any]  # The [filter] table: the type, the size, the method and its options.
@@ -118,17 +117,12 @@ class Record:
             object.__setattr__(self, name, _plain(getattr(self, name)))
 
     @property
-    def values(self) -> NDArray[Any] | None:
-        """What a device loads: the sections, the branches or the taps. None for a recursive filter in direct form."""
-        given = self.coefficients
-        return next((one for one in (given.sos, given.branches) if one is not None), given.taps)
-
-    @property
     def integers(self) -> Any:
-        """`values` in fixed point, or None. NumPy has no complex integers, so those are whole complex numbers."""
-        if self.fixed_point is None or self.values is None:
+        """The structure's `values` in fixed point, or None. Complex ones are whole complex numbers."""
+        values = self.coefficients.values
+        if self.fixed_point is None or values is None:
             return None
-        scaled = self.values * self.fixed_point.scale
+        scaled = values * self.fixed_point.scale
         return scaled if np.iscomplexobj(scaled) else scaled.astype(np.int64)
 
     @property
@@ -217,14 +211,16 @@ class BankRecord:
         """For each channel, the samples of delay that its coefficients do not hold."""
         return list(self.request.get("delays", [0] * len(self.channels)))
 
+    @property
+    def halves(self) -> list[Reals]:
+        """The sections of a pair's first filter, and of its second."""
+        return [half.coefficients.arrays["sos"] for half in self.channels.values()]
+
     @cached_property
     def ratio(self) -> Record:
         """A pair's first / second, which can be measured like any all-pass, but never run."""
-        first, second = self.channels.values()
-        assert first.coefficients.sos is not None
-        assert second.coefficients.sos is not None
         return Record(
-            coefficients=quotient(first.coefficients.sos, second.coefficients.sos),
+            coefficients=quotient(*self.halves),
             fs=self.fs,
             spec=self.spec,
             request=self.request | {"type": "allpass"},
@@ -232,15 +228,14 @@ class BankRecord:
             met=self.whole_met,
             details=self.details,
             notes=self.notes,
-            fixed_point=first.fixed_point,
+            fixed_point=self.channels["first"].fixed_point,
             **{name: getattr(self, name) for name in _VERDICT},
         )
 
     @property
     def in_series(self) -> Record:
         """The record of a pair's ratio, but with all its sections the right way up: what a device must hold."""
-        rows = np.vstack([np.array(half.values) for half in self.channels.values()])
-        return replace(self.ratio, coefficients=Coefficients(sos=rows))
+        return replace(self.ratio, coefficients=Sections(np.vstack(self.halves)))
 
     def judged_as(self, ratio: Record) -> "BankRecord":
         """A pair with all that the record of its ratio says."""
@@ -248,9 +243,9 @@ class BankRecord:
         return replace(self, whole_met=ratio.met, **told)
 
 
-def quotient(first: Reals, second: Reals) -> Coefficients:
+def quotient(first: Reals, second: Reals) -> Sections:
     """The rows of `second` follow upside down. They are not scaled to a0 = 1, since that may be 0."""
-    return Coefficients(sos=np.vstack([first, np.roll(second, 3, axis=1)]))
+    return Sections(np.vstack([first, np.roll(second, 3, axis=1)]))
 
 
 def check_names(channels: object, what: str) -> None:
@@ -268,5 +263,5 @@ def check_channels(channels: Mapping[str, Record]) -> None:
     for name, record in channels.items():
         if record.fs != first.fs:
             raise SpecError(f"{leader} has fs = {first.fs:.10g} and {name} {record.fs:.10g}. Design all at one rate.")
-        if record.values is None or record.coefficients.is_complex or record.coefficients.branches is not None:
+        if type(record.coefficients) not in (Taps, Sections) or record.coefficients.is_complex:
             raise SpecError(f"{name}: a bank holds real taps or sections, with no branches. Save this one apart.")

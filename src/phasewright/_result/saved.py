@@ -11,7 +11,14 @@ from phasewright._result import schema
 from phasewright._result.job import opened_in, saved_in
 from phasewright._result.record import PAIR, BankRecord, FixedPoint, Record, check_channels, check_names
 from phasewright._result.schema import check, damaged, fits
-from phasewright._spec import Coefficients, goal_of, spec_from_document, spec_to_document
+from phasewright._spec import (
+    FarrowBranches,
+    Sections,
+    goal_of,
+    spec_from_document,
+    spec_to_document,
+    structure_from_document,
+)
 from phasewright._util.errors import FileError, Note, Topic, located, shown
 
 FORMAT = 3
@@ -118,7 +125,7 @@ def _design_from(document: dict[str, Any]) -> Record:
     word = document["fixed_point"]
     record = Record(
         **_verdict_in(document),
-        coefficients=Coefficients.from_document(document),
+        coefficients=structure_from_document(document),
         request=document["filter"],
         met=document["met"],
         display=display,
@@ -172,7 +179,7 @@ def _checked_pair(pair: BankRecord) -> BankRecord:
     halves = pair.channels.values()
     if list(pair.channels) != ["first", "second"] or len({half.fixed_point for half in halves}) > 1:
         raise damaged("channels", list(pair.channels), "a pair is first and second, in one kind of number")
-    if not all(half.is_allpass and half.coefficients.sos is not None for half in halves):
+    if not all(half.is_allpass and isinstance(half.coefficients, Sections) for half in halves):
         raise damaged("filter.type", PAIR, "it does not fit the coefficients")
     if pair.spec is None:
         raise damaged("spec", None, "a pair has one")
@@ -185,13 +192,13 @@ def _check_agreement(record: Record) -> None:
     kind, given, spec = record.request["type"], record.coefficients, record.spec
     if (
         (kind in ("fir", "maxflat", "farrow")) != (given.taps is not None)
-        or (kind == "farrow") != (given.branches is not None)
+        or (kind == "farrow") != isinstance(given, FarrowBranches)
         or (record.is_allpass and not given.is_allpass(1e-3))
     ):
         raise damaged("filter.type", kind, "it does not fit the coefficients")
     if (kind == "maxflat" or record.is_half_of_a_pair) != (spec is None):
         raise damaged("filter.type", kind, "the spec is null for maxflat and for half of a pair, and for no other")
-    if record.fixed_point and (record.values is None or not record.fixed_point.holds(record.values)):
+    if record.fixed_point and (given.values is None or not record.fixed_point.holds(given.values)):
         raise damaged("fixed_point", asdict(record.fixed_point), "it does not fit the coefficients")
     if spec is not None:
         goal_of(spec).check_bounded(given.system)
@@ -200,7 +207,9 @@ def _check_agreement(record: Record) -> None:
         if band is None or not band.has_plant or band.is_stop or band.high - band.low < 1e-12:
             raise damaged("filter.equalize", record.request["equalize"], "the spec has no measured band")
         if not given.system.response(band.dense_grid).any():
-            raise damaged("b", given.b if given.sos is None else given.sos, "an equaliser cannot be 0 across its band")
+            raise damaged(
+                "b", given.arrays.get("sos", given.arrays.get("b")), "an equaliser cannot be 0 across its band"
+            )
 
 
 def _strict(value: Any) -> Any:

@@ -2,7 +2,6 @@
 
 from phasewright._spec.axis import Axis
 from phasewright._spec.band import KINDS, Band, Kind
-from phasewright._spec.coefficients import MAX_ORDER, MAX_TAPS, Coefficients, numbers, read_fraction
 from phasewright._spec.curve import CurveLike, read_curve
 from phasewright._spec.goal import Goal
 from phasewright._spec.impulse import Waveform
@@ -18,5 +17,21 @@ from phasewright._spec.spec import (
     read_bulk_delay,
     spec_from_document,
     spec_to_document,
+)
+from phasewright._spec.structures import (
+    MAX_ORDER,
+    MAX_TAPS,
+    DirectForm,
+    FarrowBranches,
+    Sections,
+    Structure,
+    Taps,
+    as_variable_delay,
+    numbers,
+    read_fraction,
+    read_ratio,
+    read_sections,
+    read_structure,
+    structure_from_document,
 )
 from phasewright._spec.target import Ensemble, Target

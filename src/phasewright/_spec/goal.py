@@ -11,10 +11,10 @@ import numpy as np
 from phasewright._dsp import System
 from phasewright._spec.axis import Axis
 from phasewright._spec.band import Band, stated
-from phasewright._spec.coefficients import Coefficients
 from phasewright._spec.impulse import impulse_response
 from phasewright._spec.mask import Mask, TimeTarget
 from phasewright._spec.plant import Plant, is_complex_plant, measured_range, reach_of, system_over
+from phasewright._spec.structures import Structure
 from phasewright._spec.target import Ensemble, Target
 from phasewright._util.errors import SpecError, located
 from phasewright._util.units import frequency_text
@@ -200,7 +200,7 @@ def _ensembles(bands: Sequence[Band], axis: Axis, plants: Sequence[Plant]) -> li
                     for edge in target.band.edges:
                         axis.edge(edge, reach_of(plant, axis))
                     ensemble.append(target.behind(system_over(plant, axis, target.band.edges), number, 1 / len(plants)))
-                    if not (isinstance(plant, Coefficients) and plant.pole_radius < 1 - 1e-6):
+                    if not (isinstance(plant, Structure) and plant.pole_radius < 1 - 1e-6):
                         target.check_bounded(ensemble[-1].plant, "plant")
     return [Ensemble(ensemble) for ensemble in ensembles]
 

@@ -9,8 +9,8 @@ from scipy import fft
 
 from phasewright._dsp import Impulse, Response, convolved, flight_time, impulse_of
 from phasewright._spec.axis import Axis
-from phasewright._spec.coefficients import Coefficients
 from phasewright._spec.plant import Chain, Plant, measured_range, system_over
+from phasewright._spec.structures import Structure
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import Note, SpecError
 from phasewright._util.units import decibels, frequency_text
@@ -184,7 +184,7 @@ class Waveform(NamedTuple):
 def impulse_response(plant: Plant, axis: Axis) -> Waveform:
     if plant is None:
         return Waveform(np.ones(1))
-    if isinstance(plant, Coefficients):
+    if isinstance(plant, Structure):
         if (memory := plant.system.memory) > MAX_SAMPLES:
             raise SpecError(_TOO_LONG)
         return Waveform(plant.system.filtered(np.eye(1, int(memory))[0]))
@@ -255,7 +255,7 @@ def _size(plant: Response | Chain, axis: Axis) -> int:
     for part, rate in plant.parts(axis) if isinstance(plant, Chain) else [(plant, 1.0)]:
         if isinstance(part, Response):
             swept += axis.fs * max(2 / float(np.quantile(np.diff(part.f), 0.1)), 4 * abs(flight_time(part)))
-        elif isinstance(part, Coefficients):
+        elif isinstance(part, Structure):
             ringing += part.system.memory / rate
         else:
             slowest = -np.roots(part[1]).real.max(initial=-np.inf)

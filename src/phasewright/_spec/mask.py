@@ -10,9 +10,9 @@ import numpy as np
 from phasewright._dsp import Cascade, convolved
 from phasewright._spec.axis import MAX_DELAY, Axis
 from phasewright._spec.band import brief, stated
-from phasewright._spec.coefficients import MAX_TAPS, numbers
 from phasewright._spec.curve import Argument, Curve, CurveLike, read_curve
 from phasewright._spec.impulse import MAX_SAMPLES, Waveform
+from phasewright._spec.structures import MAX_TAPS, numbers
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import choice, flag, quantity, whole_number

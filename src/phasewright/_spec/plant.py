@@ -11,13 +11,20 @@ import numpy as np
 
 from phasewright._dsp import Cascade, Impulse, Interpolant, Response, System, impulse_of, with_impulse
 from phasewright._spec.axis import Axis
-from phasewright._spec.coefficients import Coefficients, numbers, with_imaginary
 from phasewright._spec.stages import Analog, AtRate, InSeries, analog_polynomials, cic_taps
+from phasewright._spec.structures import (
+    DirectForm,
+    Structure,
+    numbers,
+    read_structure,
+    structure_from_document,
+    with_imaginary,
+)
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, check_keys, located, shown
 from phasewright._util.units import MAX_FREQUENCY, choice, flag, frequency_text, sample_rate, whole_number
 
-Plant: TypeAlias = "Coefficients | Response | Chain | None"
+Plant: TypeAlias = "Structure | Response | Chain | None"
 
 _MAX_POINTS = 6_000_000  # With more, a saved design would be too large to load.
 _MAX_STAGES = 64
@@ -30,7 +37,7 @@ class Designed(ABC):
     """`Design`, as this layer and those below it know it."""
 
     @abstractmethod
-    def _filter(self) -> tuple[Coefficients, float]:
+    def _filter(self) -> tuple[Structure, float]:
         """With its sample rate."""
 
 
@@ -39,7 +46,7 @@ def check_no_bank(value: object) -> None:
         raise SpecError(f"this is a bank of several filters. Take one, as in bank[{shown(next(iter(value)))}].")
 
 
-def coefficients_of_design(design: Designed, axis: Axis) -> Coefficients:
+def coefficients_of_design(design: Designed, axis: Axis) -> Structure:
     coefficients, fs = design._filter()
     if axis.has_rate and fs != axis.fs:
         raise SpecError(f"the design has fs = {fs:g} and the spec {axis.fs:g}. Give both the same.")
@@ -71,7 +78,7 @@ class Stage:
     _: KW_ONLY
     fs: Any = None
     cic: Any = None
-    _read: "Coefficients | Response | tuple[Complexes, Complexes]" = field(init=False, repr=False)
+    _read: "Structure | Response | tuple[Complexes, Complexes]" = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         system, fs, cic = self.system, self.fs, self.cic
@@ -102,7 +109,7 @@ class Stage:
 
 def _rate_of(stage: Stage, axis: Axis) -> float:
     """In units of the filter's."""
-    if not isinstance(stage._read, Coefficients):
+    if not isinstance(stage._read, Structure):
         return math.inf
     return 1.0 if stage.fs is None else stage.fs / axis.fs
 
@@ -115,9 +122,9 @@ class Chain:
         """Each stage's filter, measurement or analog polynomials, with its rate in units of the filter's."""
         return [(one._read, _rate_of(one, axis)) for one in self.stages]
 
-    def at_own_rate(self, axis: Axis) -> list[Coefficients] | None:
+    def at_own_rate(self, axis: Axis) -> list[Structure] | None:
         """The stages, if all are filters that run at the filter's rate."""
-        found = [one._read for one in self.stages if isinstance(one._read, Coefficients) and _rate_of(one, axis) == 1]
+        found = [one._read for one in self.stages if isinstance(one._read, Structure) and _rate_of(one, axis) == 1]
         return found if len(found) == len(self.stages) else None
 
 
@@ -143,8 +150,8 @@ def is_complex_plant(plant: Plant) -> bool:
             mirrored = np.interp(-part.f[both], part.f, part.h).conj()
             if np.abs(part.h[both] - mirrored).max(initial=0) > _SYMMETRIC * np.abs(part.h).max():
                 return True
-        polynomials = (part.b, part.a) if isinstance(part, Coefficients) else part if isinstance(part, tuple) else ()
-        if any(one is not None and np.imag(one).any() for one in polynomials):
+        polynomials = part.arrays.values() if isinstance(part, Structure) else part if isinstance(part, tuple) else ()
+        if any(np.imag(one).any() for one in polynomials):
             return True
     return False
 
@@ -191,8 +198,7 @@ def read_plant(value: Any, axis: Axis) -> Plant:
         check_keys(value, ["stages"])
         return _chain(value["stages"], axis)
     if isinstance(value, Designed):
-        given = coefficients_of_design(value, axis)
-        value = (given.b, given.a) if given.sos is None else given.sos  # A copy, which `public_form` may lock.
+        value = coefficients_of_design(value, axis).scipy_form  # It is copied below, since `public_form` locks it.
     if isinstance(value, str | os.PathLike) or hasattr(value, "nports"):
         from phasewright._readers import as_response  # A spec is a door too: its plant may be a path.
 
@@ -200,10 +206,10 @@ def read_plant(value: Any, axis: Axis) -> Plant:
     if value is None or isinstance(value, Response):
         plant: Plant = value
     else:
-        plant = _from_document(value) if isinstance(value, Mapping) else Coefficients.read(value)
+        plant = _from_document(value) if isinstance(value, Mapping) else read_structure(value)
     if isinstance(plant, Response):
         _check_points(plant.f)
-    if isinstance(plant, Coefficients) and plant.pole_radius > 1 + 1e-6:
+    if isinstance(plant, Structure) and plant.pole_radius > 1 + 1e-6:
         if (plant.system.poles.real <= 0).all():
             raise SpecError(
                 "its poles are unstable in z but stable in s, so the plant seems to be analog. "
@@ -225,18 +231,17 @@ def _check_points(f: Reals) -> None:
 
 def public_form(plant: Plant) -> Any:
     """What `Spec.plant` shows: a Response, stages, or read-only sections or (b, a)."""
-    if not isinstance(plant, Coefficients):
+    if not isinstance(plant, Structure):
         return plant.stages if isinstance(plant, Chain) else plant
-    for array in (plant.b, plant.a, plant.sos):
-        if array is not None:
-            array.flags.writeable = False
-    return (plant.b, plant.a) if plant.sos is None else plant.sos
+    for array in plant.arrays.values():
+        array.flags.writeable = False
+    return plant.scipy_form
 
 
-def plant_to_document(plant: Coefficients | Response | Chain, in_time: bool = False) -> dict[str, Any]:
+def plant_to_document(plant: Structure | Response | Chain, in_time: bool = False) -> dict[str, Any]:
     if isinstance(plant, Chain):
         return {"stages": [_stage_to_document(stage) for stage in plant.stages]}
-    if isinstance(plant, Coefficients):
+    if isinstance(plant, Structure):
         return plant.to_document()
     h = np.asarray(plant.h)
     stored = {"f": plant.f.tolist(), "h": h.real.tolist(), "h_imag": h.imag.tolist(), "has_phase": plant.has_phase}
@@ -252,12 +257,12 @@ def _stage_to_document(stage: Stage) -> dict[str, Any]:
     stored = (
         {"cic": list(stage.cic)}
         if stage.cic
-        else (Coefficients(*read) if isinstance(read, tuple) else read).to_document()
+        else (DirectForm(*read) if isinstance(read, tuple) else read).to_document()
     )
     return stored if stage.fs is None else {"fs": stage.fs} | stored
 
 
-def _from_document(document: Mapping[str, Any]) -> Coefficients | Response:
+def _from_document(document: Mapping[str, Any]) -> Structure | Response:
     if "f" in document and "h" in document:
         check_keys(document, ("f", "h", "h_imag", "has_phase", "fs", "impulse", "impulse_start", "is_step"))
         f, h = numbers("f", document["f"], _MAX_POINTS), with_imaginary("h", dict(document), _MAX_POINTS)
@@ -273,7 +278,7 @@ def _from_document(document: Mapping[str, Any]) -> Coefficients | Response:
     document = {key: value for key, value in document.items() if value is not None}
     if ("sos" in document) == ("b" in document) or ("sos" in document and len(document) > 1):
         raise SpecError(f"the keys {shown(sorted(document))} do not give one plant. Give sos, or b and a, or file.")
-    return Coefficients.from_document(dict(document))
+    return structure_from_document(dict(document))
 
 
 def system_over(plant: Plant, axis: Axis, edges: tuple[float, float]) -> System:
@@ -282,11 +287,11 @@ def system_over(plant: Plant, axis: Axis, edges: tuple[float, float]) -> System:
         return Cascade()
     if isinstance(plant, Chain):
         return InSeries([_stage_over(stage, axis, edges) for stage in plant.stages])
-    return plant.system if isinstance(plant, Coefficients) else _Measured(plant, axis, edges)
+    return plant.system if isinstance(plant, Structure) else _Measured(plant, axis, edges)
 
 
 def _stage_over(stage: Stage, axis: Axis, edges: tuple[float, float]) -> System:
-    if isinstance(read := stage._read, Coefficients):
+    if isinstance(read := stage._read, Structure):
         return AtRate(read.system, _rate_of(stage, axis), axis.w(edges[0]), axis.w(edges[1]))
     return _Measured(read, axis, edges) if isinstance(read, Response) else Analog(*read, axis)
 

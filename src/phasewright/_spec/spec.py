@@ -9,10 +9,10 @@ import numpy as np
 
 from phasewright._spec.axis import DELAY_RULES, MAX_DELAY, Axis
 from phasewright._spec.band import Band, stated
-from phasewright._spec.coefficients import with_imaginary
 from phasewright._spec.goal import Goal
 from phasewright._spec.mask import Mask
 from phasewright._spec.plant import Plant, plant_to_document, public_form, read_plant
+from phasewright._spec.structures import with_imaginary
 from phasewright._util.errors import PhasewrightError, SpecError, check_keys, located, shown, suggestion
 from phasewright._util.units import as_quantity, hertz, quantity
 

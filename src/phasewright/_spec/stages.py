@@ -8,7 +8,7 @@ import numpy as np
 
 from phasewright._dsp import AROUND_A_ROOT, Cascade, System, convolved, repeated
 from phasewright._spec.axis import Axis
-from phasewright._spec.coefficients import MAX_TAPS, Coefficients, with_imaginary
+from phasewright._spec.structures import MAX_TAPS, Structure, Taps, with_imaginary
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, check_keys, shown
 from phasewright._util.units import whole_number
@@ -20,14 +20,14 @@ _SEEN_ANYWAY = 256  # Ripples, which the even survey of a band follows.
 _MAX_LANDMARKS = 200_000
 
 
-def cic_taps(cic: Any, fs: object) -> tuple[Coefficients, tuple[int, int]]:
+def cic_taps(cic: Any, fs: object) -> tuple[Structure, tuple[int, int]]:
     """With its ratio and order."""
     cic = cic.tolist() if isinstance(cic, np.ndarray) else cic
     if not isinstance(cic, list | tuple) or len(cic) != 2 or not isinstance(fs, float):
         raise SpecError(f"cic = {shown(cic)}: write [ratio, order], and give its faster sample rate as the stage's fs.")
     order = whole_number("cic's order", cic[1], 1, _MAX_CIC_ORDER)
     ratio = whole_number("cic's ratio", cic[0], 1, MAX_TAPS // order)
-    return Coefficients.of_taps(functools.reduce(convolved, [np.full(ratio, 1 / ratio)] * order)), (ratio, order)
+    return Taps(functools.reduce(convolved, [np.full(ratio, 1 / ratio)] * order)), (ratio, order)
 
 
 def analog_polynomials(system: Any) -> tuple[Complexes, Complexes]:

@@ -15,6 +15,7 @@ from phasewright._output import extension_of, scale_limit
 from phasewright._output.fixed_point import finest_scale
 from phasewright._readers import MAX_BYTES, file_behind
 from phasewright._result import BankRecord, Record
+from phasewright._spec import Sections
 from phasewright._util.errors import DesignWarning, PhasewrightError, located
 from phasewright._util.files import as_path, only_files, portable_name, read_bytes
 
@@ -165,7 +166,7 @@ class Job:
         final = design
         if export.bits is not None:
             final = rounded(design, export.bits, export.fraction_bits, scale_limit(export.format))
-        name = export.file_name(self.stem, has_sections=records[0].coefficients.sos is not None)
+        name = export.file_name(self.stem, has_sections=isinstance(records[0].coefficients, Sections))
         files, met = rendering_of(final, Path(self.folder if export.format == "json" else "", name), export.format)
         summary = replace(self._summary(records, final), met=bool(met))
         return JobResult(summary, {path.name: content for path, content in files.items()})

@@ -19,7 +19,7 @@ from phasewright._files.spec_file import KINDS, keys_of, owners_of
 from phasewright._readers import read_response
 from phasewright._result import Record
 from phasewright._result.job import Document, is_whole, job_of, saved_in
-from phasewright._spec import spec_to_document
+from phasewright._spec import FarrowBranches, spec_to_document
 from phasewright._util.errors import PhasewrightError
 from phasewright._util.units import rounded_inwards
 
@@ -114,7 +114,7 @@ def from_saved(result: Result) -> str:
     is_remade = not isinstance(record, Record) or not (record.is_equalizer or record.is_half_of_a_pair)
     if not is_remade or request.get("type") not in KINDS or request.get("method") == "given":
         return ""
-    if isinstance(record, Record) and record.coefficients.branches is not None:
+    if isinstance(record, Record) and isinstance(record.coefficients, FarrowBranches):
         request = request | {"fraction": list(record.coefficients.fraction)}
     document: Document = {"fs": result.fs} if result.spec is None else spec_to_document(result.spec)
     document["filter"] = {"type": request["type"]}

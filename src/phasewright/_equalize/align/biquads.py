@@ -24,7 +24,7 @@ from phasewright._equalize.options import LEAST_Q, Options
 from phasewright._equalize.parametric.rounding import held_between, typed_frequency, with_preamp
 from phasewright._equalize.span import NEPER
 from phasewright._result import Biquad, Parametric, equalizer_facts, parametric_of
-from phasewright._spec import Coefficients
+from phasewright._spec import Sections
 from phasewright._util.arrays import Complexes, Flags, Reals
 from phasewright._util.progress import report_progress
 
@@ -120,7 +120,7 @@ def matched_in_biquads(
         wanted = 10 ** ((own.min() - own[index]) / 20) * crossover.gain(index) / correction.roll_off
         match = Match(
             equalized=correction,
-            coefficients=Coefficients(sos=settings.sections(fs)),
+            coefficients=Sections(settings.sections(fs)),
             wanted=wanted,
             shape=_response(settings, bins.w, fs) / (correction.response + 1e-300),
             shift=np.exp(-1j * delay * bins.w),

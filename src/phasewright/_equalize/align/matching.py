@@ -14,7 +14,7 @@ from phasewright._equalize.align.timing import Timing
 from phasewright._equalize.options import most_latency
 from phasewright._equalize.span import NEPER, Bins
 from phasewright._result import Parametric, gain_peaks
-from phasewright._spec import Coefficients
+from phasewright._spec import Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.units import decibels, delay_text
@@ -31,7 +31,7 @@ class Match:
     """The equaliser is multiplied by `shape` and `shift`."""
 
     equalized: Equalized
-    coefficients: Coefficients
+    coefficients: Structure
     wanted: Complexes  # Level, polarity and crossover.
     shape: Complexes  # The same, after dips in the sum are filled and the limit on boost is kept.
     shift: Complexes  # The delay.
@@ -102,7 +102,7 @@ def matched_in_taps(
     each = [
         Match(
             equalized=corrections[k],
-            coefficients=Coefficients.of_taps(scale * taps[k]),
+            coefficients=Taps(scale * taps[k]),
             wanted=turns[k] * wanted[k],
             shape=turns[k] * shapes[k],
             shift=shifts[k],

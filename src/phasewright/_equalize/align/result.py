@@ -211,7 +211,7 @@ def _misses(records: dict[str, Record], crossover: Crossover, matches: Matches) 
         if misses or match.settings:
             continue
         scored = (crossover.gain(way) >= SCORED) & (bins.distance == 0)
-        off = np.abs(bins.response(np.array(record.values))[scored] / match.ideal[scored] - 1)
+        off = np.abs(bins.response(np.array(record.coefficients.values))[scored] / match.ideal[scored] - 1)
         if off.max(initial=0) > _CUT_SHORT:
             where = frequency_text(float(f"{bins.f[scored][off.argmax()]:.2g}"))
             finding = (

@@ -15,7 +15,7 @@ from phasewright._equalize.statement import state_gain
 from phasewright._filters.outcome import Candidate
 from phasewright._filters.poles.roots import with_direct_form
 from phasewright._result import SHAPES, Biquad, Parametric, gain_peaks
-from phasewright._spec import Band, Coefficients, Goal, Spec, goal_of
+from phasewright._spec import Band, Goal, Spec, Structure, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.units import decibels, levels
@@ -151,14 +151,14 @@ _LISTED = "high-pass", "low-shelf", "peak", "high-shelf", "low-pass"
 @dataclass(frozen=True, eq=False)
 class Biquads(Candidate):
     settings: Parametric
-    sections: Coefficients
+    sections: Structure
     spec: Spec
     goal: Goal
     delay: float
     shift: float  # dB by which the target gave way, for the sections without their overall gain.
 
     @property
-    def coefficients(self) -> Coefficients:
+    def coefficients(self) -> Structure:
         return self.sections
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 from phasewright._files.coefficients.named import Given
 from phasewright._readers.reading import Doubt
 from phasewright._result.equalizer import Biquad, Shape
-from phasewright._spec import Coefficients
+from phasewright._spec import read_ratio
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError, located, shown
 from phasewright._util.files import MEGABYTE
@@ -129,7 +129,7 @@ def _of_channel(steps: list[tuple[set[str], Reals]], channel: str | None, remark
 
 def _sections(text: str, fs: float, remarks: list[str]) -> Reals:
     """The rows for what follows "Filter:"."""
-    if found := re.fullmatch(rf"(?i)ON IIR Order (\d\d?) Coefficients((?: {_NUMBER})+)", text):
+    if found := re.fullmatch(rf"(?i)ON IIR Order (\d\d?) Structure((?: {_NUMBER})+)", text):
         return _of_ratio(int(found[1]), np.array(found[2].split(), float))
     if (
         not (found := _FILTER.fullmatch(text))
@@ -190,7 +190,7 @@ def _of_ratio(order: int, values: Reals) -> Reals:
         raise FileError(
             f"order {order} needs {2 * (order + 1)} coefficients: those of b, from a b0 that is not 0, and a."
         )
-    ratio = Coefficients.of_ratio(*values.reshape(2, -1))
+    ratio = read_ratio(*values.reshape(2, -1))
     if order <= 2:
         return np.pad(np.array([ratio.b, ratio.a]), ((0, 0), (0, 2 - order))).reshape(1, 6)
     from scipy.signal import tf2sos

@@ -18,7 +18,7 @@ from phasewright._filters.lint import Reader, read_keys
 from phasewright._filters.outcome import Outcome
 from phasewright._filters.pipeline import Request
 from phasewright._filters.poles.roots import read_radius, reflected, safe_radius
-from phasewright._spec import MAX_ORDER, Coefficients, Goal, Spec, SpecLike, as_spec, goal_of
+from phasewright._spec import MAX_ORDER, Goal, Spec, SpecLike, as_spec, goal_of, read_sections
 from phasewright._util.errors import SpecError, located, shown
 from phasewright._util.units import choice, count_or_auto, flag, whole_number
 
@@ -89,7 +89,7 @@ def _start(name: str, value: object, order: int) -> str | list[list[float]]:
         return choice(name, value, _STARTS)
     rows = value.sos if isinstance(value, Design) else value
     with located(name):
-        sos = None if rows is None else Coefficients.of_sections(rows).sos
+        sos = None if rows is None else read_sections(rows).sos
     if sos is None or not all(
         np.allclose(row[:3] * row[2 if row[2] else 1], row[[5, 4, 3] if row[2] else [4, 3, 5]]) for row in sos
     ):

@@ -8,7 +8,7 @@ import numpy as np
 from phasewright._filters.outcome import Candidate, Outcome
 from phasewright._filters.poles import Point
 from phasewright._filters.poles.roots import with_direct_form
-from phasewright._spec import Coefficients, Goal
+from phasewright._spec import DirectForm, Goal, Sections
 from phasewright._util.arrays import Complexes, Reals
 
 _NEGLIGIBLE = 1e-7  # Radians, or samples.
@@ -25,7 +25,7 @@ def group_delay(poles: Complexes, w: Reals) -> Reals:
     return (1 - np.abs(poles) ** 2) @ (1 / squared_distance)
 
 
-def coefficients_of(poles: Complexes, polarity: int = 1) -> Coefficients:
+def coefficients_of(poles: Complexes, polarity: int = 1) -> Sections:
     """Sections with the sharpest last, and the direct form too where that is accurate."""
     reals = np.sort(poles[poles.imag == 0].real)
     half = len(reals) // 2
@@ -39,10 +39,10 @@ def coefficients_of(poles: Complexes, polarity: int = 1) -> Coefficients:
         rows.insert(0, [-reals[half], 1, 0, 1, -reals[half], 0])
     sos = np.array(rows, float) + 0.0
     sos[0, :3] = polarity * sos[0, :3] + 0.0
-    if (a := with_direct_form(sos).a) is None:
-        return Coefficients(sos=sos)
+    if (a := with_direct_form(sos).arrays.get("a")) is None:
+        return Sections(sos)
     a = np.pad(a, (0, len(poles) + 1 - len(a)))  # Poles at the origin count in the order.
-    return Coefficients(polarity * a[::-1] + 0.0, a, sos)
+    return Sections(sos, DirectForm(polarity * a[::-1] + 0.0, a))
 
 
 def poles_of(sos: Reals) -> Complexes:
@@ -71,7 +71,7 @@ class AllPass(Candidate):
         return Point(self.poles, self.delay)
 
     @cached_property
-    def coefficients(self) -> Coefficients:
+    def coefficients(self) -> Sections:
         return coefficients_of(self.poles, self.polarity)
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 from phasewright._filters.outcome import Candidate, NoFilter
 from phasewright._optim import is_near, reflections
 from phasewright._result import Certificate, integral_of_squares
-from phasewright._spec import Coefficients, Goal
+from phasewright._spec import Goal, Structure, Taps
 from phasewright._util.arrays import Complexes
 from phasewright._util.errors import InfeasibleError
 from phasewright._util.units import decibels
@@ -34,8 +34,8 @@ class Fir(Candidate):
         return len(self.taps)
 
     @cached_property
-    def coefficients(self) -> Coefficients:
-        return Coefficients.of_taps(self.taps)
+    def coefficients(self) -> Structure:
+        return Taps(self.taps)
 
     def rank(self, error: float | None = None) -> tuple[float, float]:
         """Lower is better: first keep the hard limits, or come near; then lower `error`, by default the peak."""

@@ -17,7 +17,7 @@ from phasewright._filters.poles import Point
 from phasewright._filters.poles.lattice import Lattice
 from phasewright._filters.poles.roots import with_conjugates, with_direct_form
 from phasewright._result import Deviation, frequencies, gain_peaks
-from phasewright._spec import Coefficients, Goal
+from phasewright._spec import Goal, Sections
 from phasewright._util.arrays import Complexes, Reals
 
 _FAINTEST = 1e-150
@@ -97,7 +97,7 @@ class Iir(Candidate):
         return factors
 
     @cached_property
-    def coefficients(self) -> Coefficients:
+    def coefficients(self) -> Sections:
         sos = paired(self.point.poles, self.factors)
         w = np.append(np.linspace(0, np.pi, 8 * len(sos) + 1), np.abs(np.angle(self.point.poles)))
         wanted = self.point.numerator @ self._basis.functions(np.exp(1j * w))

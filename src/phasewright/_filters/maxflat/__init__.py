@@ -22,7 +22,7 @@ from phasewright._filters.maxflat.sectors import (
 )
 from phasewright._filters.maxflat.solutions import Solution, all_solutions, monotone_filter
 from phasewright._result import Record
-from phasewright._spec import Axis, Coefficients, read_bulk_delay
+from phasewright._spec import Axis, Taps, read_bulk_delay
 from phasewright._util.errors import InfeasibleError, Note, SpecError, shown, warn
 from phasewright._util.units import delay_text, frequency_text, hertz, rounded_inwards, whole_number
 
@@ -150,7 +150,7 @@ def design_of(found: Filter, order: int, axis: Axis, request: dict[str, Any], as
             warn(str(notes[-1]))
     return Design(
         Record(
-            coefficients=Coefficients.of_taps(taps),
+            coefficients=Taps(taps),
             fs=axis.fs,
             spec=None,
             request={"type": "maxflat", **request, **({} if asked_delay is None else {"delay": asked_delay})},

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from phasewright._dsp import Cascade
-from phasewright._spec import Coefficients
+from phasewright._spec import DirectForm, Sections
 from phasewright._util.arrays import EPSILON, Complexes, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import quantity
@@ -44,7 +44,7 @@ def reflected(poles: Complexes) -> Complexes:
     return poles / np.maximum(np.abs(poles), 1) ** 2
 
 
-def with_direct_form(sos: Reals) -> Coefficients:
+def with_direct_form(sos: Reals) -> Sections:
     """The sections, and their products too where rounding those would not change the filter."""
     products: list[Reals] = [functools.reduce(np.convolve, side) for side in (sos[:, :3], sos[:, 3:])]
     b, a = (np.trim_zeros(product, "b") + 0.0 for product in products)
@@ -54,4 +54,4 @@ def with_direct_form(sos: Reals) -> Coefficients:
     top, bottom = np.polyval(b[::-1], z), np.polyval(a[::-1], z)
     error = np.abs(top - exact * bottom) + EPSILON * (np.abs(b).sum() + np.abs(exact) * np.abs(a).sum())
     is_accurate = b.size and (error <= _DIRECT_FORM_ERROR * np.abs(exact).max() * np.abs(bottom)).all()
-    return Coefficients(b, a, sos) if is_accurate else Coefficients(sos=sos)
+    return Sections(sos, DirectForm(b, a) if is_accurate else None)

@@ -11,6 +11,7 @@ from phasewright._output.exports.fidelity import single
 from phasewright._output.exports.text import branch_layout, lines_of, number, real_rows, values_of
 from phasewright._output.streams import MAX_RINGING, impulse_response
 from phasewright._result import Record
+from phasewright._spec import FarrowBranches
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError, warn
 from phasewright._util.units import is_rate
@@ -23,8 +24,8 @@ _HEADERS = {1: "", 2: "# real,imag\n", 6: "# b0,b1,b2,a0,a1,a2\n"}
 def render_csv(record: Record, path: Path) -> str:
     rows = real_rows(values_of(record))
     header = _HEADERS.get(rows.shape[1], "")
-    if record.coefficients.branches is not None:
-        header = f"# {branch_layout(record)}\n"
+    if isinstance(record.coefficients, FarrowBranches):
+        header = f"# {branch_layout(record.coefficients)}\n"
     return header + lines_of(",".join(map(number, row)) for row in rows.tolist())
 
 
@@ -44,16 +45,7 @@ def render_mat(record: Record, path: Path) -> bytes:
 
 
 def variables_of(record: Record) -> dict[str, Any]:
-    given = record.coefficients
-    variables = {
-        "b": given.b,
-        "a": given.a,
-        "sos": given.sos,
-        "branches": given.branches,
-        "fraction": None if given.branches is None else given.fraction,
-        "fs": record.fs,
-        "integers": record.integers,
-    }
+    variables = record.coefficients.arrays | {"fs": record.fs, "integers": record.integers}
     variables |= asdict(record.fixed_point) if record.fixed_point else {}
     return {name: np.multiply(value, 1.0) for name, value in variables.items() if value is not None}
 

@@ -30,6 +30,7 @@ from phasewright._output.exports.players import (
 from phasewright._output.exports.text import identifier, lines_of, number, plain, values_of
 from phasewright._output.report import bank_title
 from phasewright._result import BankRecord, Record
+from phasewright._spec import Taps
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError
 
@@ -200,7 +201,7 @@ def apo_companions(bank: BankRecord, path: Path) -> dict[Path, bytes]:
 
 
 def has_taps(bank: BankRecord) -> bool:
-    return any(record.coefficients.sos is None for record in bank.channels.values())
+    return any(isinstance(record.coefficients, Taps) for record in bank.channels.values())
 
 
 def _wiring(bank: BankRecord, first: int) -> list[str]:

@@ -19,7 +19,7 @@ from phasewright._output.exports.text import (
 )
 from phasewright._result import Record
 from phasewright._result.integers import Figures, figures_of
-from phasewright._spec import goal_of
+from phasewright._spec import FarrowBranches, Sections, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError, warn
 
@@ -29,16 +29,16 @@ from phasewright._util.errors import FileError, warn
 def render_c_header(record: Record, path: Path) -> str:
     name, word, values = identifier(path), record.fixed_point, values_of(record)
     rows = real_rows(values if word is None else record.integers)
-    if record.coefficients.branches is not None:
+    if isinstance(record.coefficients, FarrowBranches):
         array, count = "branches", "NUM_BRANCHES"
-        layout = f"{branch_layout(record)} At the fraction mu, tap n is the sum of branches[k][n] * mu^k."
+        layout = f"{branch_layout(record.coefficients)} At the fraction mu, tap n is the sum of branches[k][n] * mu^k."
     elif values.ndim == 2:
         array, count, layout = "sos", "NUM_SECTIONS", "A row is b0, b1, b2, a0, a1, a2: subtract the a1 and a2 terms."
     else:
         array, count, layout = "taps", "NUM_TAPS", "y[n] is the sum of taps[k] * x[n - k]."
         layout += " A row is the real and the imaginary part." * np.iscomplexobj(values)
     macros = {count: str(len(rows)), "FS": number(record.fs)}
-    if record.coefficients.branches is not None:
+    if isinstance(record.coefficients, FarrowBranches):
         low, high = (f"({number(end)})" for end in record.coefficients.fraction)
         macros |= {"NUM_TAPS": str(values.shape[1]), "MIN_FRACTION": low, "MAX_FRACTION": high}
     if word is None:
@@ -147,7 +147,7 @@ def _scaling(record: Record, kind: str, owed: int) -> tuple[int, int, bool]:
         warn(f"the Q15 routine saturates early, unless the input is shifted as the header says. Or use {remedy}.")
     elif owed < 0:
         warn(f"arm_fir_q31 has {2**-owed} times the gain, unless the samples are shifted as the header says.")
-    return -room, room + owed, error > allowed and record.coefficients.sos is not None
+    return -room, room + owed, error > allowed and isinstance(record.coefficients, Sections)
 
 
 def _error(figures: Figures, before: int, after: int) -> float:

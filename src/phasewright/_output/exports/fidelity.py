@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from phasewright._dsp import Cascade
 from phasewright._output.exports.text import values_of
 from phasewright._result import BankRecord, Check, MaskCheck, Record, Score, quotient, score, score_of
-from phasewright._spec import MAX_TAPS, Coefficients, goal_of
+from phasewright._spec import MAX_TAPS, Sections, Taps, goal_of
 from phasewright._util.errors import FileError, warn
 
 # A design sits right on its hard limits, so that any rounding passes them. This much is let go:
@@ -31,7 +31,7 @@ def still_meets(record: Record, held: NDArray[Any], form: str, remedy: str) -> b
     if np.array_equal(held, values_of(record)):
         return record.met
     held = held.astype(float)
-    coefficients = Coefficients.of_taps(held) if held.ndim == 1 else Coefficients(sos=held)
+    coefficients = Taps(held) if held.ndim == 1 else Sections(held)
     if coefficients.pole_radius >= 1 > record.coefficients.pole_radius:
         warn(f"{form}, the filter is unstable: a pole has the radius {coefficients.pole_radius:.9g}. {remedy}")
         return False
@@ -48,7 +48,7 @@ def ratio_still_meets(pair: BankRecord, first: NDArray[Any], second: NDArray[Any
     assert pair.spec is not None
     first, second = first.astype(float), second.astype(float)
     if first.ndim == 2:
-        if (radius := Coefficients(sos=np.vstack([first, second])).pole_radius) >= 1:
+        if (radius := Sections(np.vstack([first, second])).pole_radius) >= 1:
             warn(f"{form}, the pair is unstable: a pole has the radius {radius:.9g}. {remedy}")
             return False
         system = quotient(first, second).system

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from phasewright._output.exports.text import comment, lines_of, real_rows, values_of, without_a0
 from phasewright._result import FixedPoint, Record
 from phasewright._result.integers import Arithmetic, check_simulable, figures_of, simulated, worst_input
+from phasewright._spec import Sections, Taps
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError, warn
 from phasewright._util.units import frequency_text, is_rate
@@ -36,7 +37,7 @@ def _in_hex(values: NDArray[Any], bits: int) -> list[str]:
 
 
 def layout(record: Record) -> str:
-    if record.coefficients.sos is not None:
+    if isinstance(record.coefficients, Sections):
         return "Five words for each section: b0, b1, b2, a1, a2. Subtract the a1 and a2 terms."
     return (
         "The first tap in time comes first." + " Real and imaginary parts alternate." * record.coefficients.is_complex
@@ -50,7 +51,7 @@ def vectors(record: Record, path: Path, arithmetic: Arithmetic) -> dict[Path, by
         raise FileError("the filter rings for too long for test vectors. Run simulate() on a signal of your own.")
     limit, h = arithmetic.full_scale, np.abs(figures.impulse) + np.abs(figures.largest)
     ringing = np.count_nonzero(np.cumsum(h[::-1]) > _SETTLED * h.sum())
-    length = len(h) if record.coefficients.sos is None else min(max(int(ringing), 4), _LONGEST)
+    length = len(h) if isinstance(record.coefficients, Taps) else min(max(int(ringing), 4), _LONGEST)
     safe = max(
         int((limit - 1 - figures.most_error) / max(figures.headroom, 1)), limit >> (figures.headroom_bits + 2), 1
     )
@@ -86,7 +87,7 @@ def vectors(record: Record, path: Path, arithmetic: Arithmetic) -> dict[Path, by
 
 
 def render_coe(record: Record, path: Path) -> str:
-    if record.coefficients.sos is not None:
+    if isinstance(record.coefficients, Sections):
         if record.fixed_point is None:
             raise FileError("coe holds sections only in fixed point. Add --bits, or call quantize() first.")
         keys, items = "memory_initialization_radix=16;\nmemory_initialization_vector=", words(record)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from phasewright._output.report import title
 from phasewright._result import Record
+from phasewright._spec import FarrowBranches
 from phasewright._util.arrays import Reals
 
 _LONGEST_NAME = 48  # With a suffix, within the 63 characters that C tells apart.
@@ -53,11 +54,11 @@ def comment(mark: str, record: Record, *more: str) -> str:
     return lines_of(f"{mark} {line}" for line in (*lines, *more))
 
 
-def branch_layout(record: Record) -> str:
+def branch_layout(given: FarrowBranches) -> str:
     """`analyze` knows a variable delay's file by these words."""
-    low, high = map(number, record.coefficients.fraction)
+    low, high = map(number, given.fraction)
     layout = f"A row of taps for each power of the fraction, which runs from {low} to {high}."
-    return layout + " A row has the real parts, then the imaginary ones." * record.coefficients.is_complex
+    return layout + " A row has the real parts, then the imaginary ones." * given.is_complex
 
 
 def lines_of(lines: Iterable[str]) -> str:
@@ -70,8 +71,8 @@ def real_rows(values: NDArray[Any]) -> Reals:
 
 
 def values_of(record: Record) -> NDArray[Any]:
-    assert record.values is not None, "The table of formats refuses the direct form."
-    return record.values
+    assert record.coefficients.values is not None, "The table of formats refuses any other structure."
+    return record.coefficients.values
 
 
 def without_a0(sos: Reals, feedback_sign: int = 1) -> Reals:

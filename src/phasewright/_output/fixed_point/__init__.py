@@ -12,7 +12,8 @@ from phasewright._output.fixed_point.objective import RoundingObjective, Verdict
 from phasewright._output.fixed_point.search import roundings
 from phasewright._output.fixed_point.unknowns import ScaleLimit, Unknowns, unknowns_of
 from phasewright._result import MAX_BITS, MAX_FRACTION_BITS, MIN_BITS, Certificate, FixedPoint, Record, Status, latency
-from phasewright._spec import goal_of
+from phasewright._result.integers import ROUNDED_STRUCTURES
+from phasewright._spec import DirectForm, Sections, goal_of
 from phasewright._util.errors import Note, SpecError, warn
 from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import count_or_auto, decibels, whole_number
@@ -123,6 +124,10 @@ def quantized(
     if record.is_half_of_a_pair:
         raise SpecError("this filter is half of a pair, and only their ratio can judge a rounding. Quantise the pair.")
     length, fraction = read_word(bits, fraction_bits)
+    if isinstance(record.coefficients, DirectForm):
+        raise SpecError("a recursive filter in direct form does not survive rounding. Give it as sections (tf2sos).")
+    if type(record.coefficients) not in ROUNDED_STRUCTURES:
+        raise SpecError(f"quantize cannot round {record.coefficients.name}. It takes taps, sections or branches.")
     objective = RoundingObjective(record)
 
     @functools.cache
@@ -176,7 +181,7 @@ def _fewest_bits(unrounded: Verdict, rounded: Callable[[int], Iterable[Verdict]]
 
     # Luck averages out over many taps. Where there is plenty, a shorter word can meet after a longer one has missed.
     given = unrounded.coefficients
-    luck = math.inf if given.sos is not None else _LUCK / given.system.length**0.5
+    luck = math.inf if isinstance(given, Sections) else _LUCK / given.system.length**0.5
 
     @functools.cache
     def normalized_error(bits: int) -> float:
@@ -190,7 +195,7 @@ def _fewest_bits(unrounded: Verdict, rounded: Callable[[int], Iterable[Verdict]]
         return normalized
 
     # Sections need a bit for a0 = 1, and perhaps more.
-    least = MIN_BITS if given.sos is None else 4
+    least = 4 if isinstance(given, Sections) else MIN_BITS
     first = _likely_bits(unrounded, next(iter(rounded(_PROBE))), least)
     while (
         first > least and normalized_error(first) <= 1

@@ -6,9 +6,9 @@ import numpy as np
 
 from phasewright._dsp import Cascade
 from phasewright._output.fixed_point import quantized, read_word
-from phasewright._output.fixed_point.unknowns import ScaleLimit, Sections, unknowns_of
+from phasewright._output.fixed_point.unknowns import ScaleLimit, SectionUnknowns, unknowns_of
 from phasewright._result import BankRecord, FixedPoint, Record, find_peaks, frequencies, quotient
-from phasewright._spec import Coefficients
+from phasewright._spec import Sections, Structure
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, located, quietly, warn
 from phasewright._util.units import decibels
@@ -48,18 +48,18 @@ def _change(old: Record, new: Record) -> float:
 
 
 def _quantized_pair(pair: BankRecord, bits: object, fraction_bits: object, limit: ScaleLimit | None) -> BankRecord:
-    split = len(np.array(pair.channels["first"].values))
+    split = len(pair.halves[0])
 
     def unknowns(_: Record, bits: int, fraction_bits: int | None, limit: ScaleLimit | None) -> _Quotient:
         both = unknowns_of(pair.in_series, bits, fraction_bits, limit)
-        assert isinstance(both, Sections)
+        assert isinstance(both, SectionUnknowns)
         return _Quotient(both, split)
 
     ratio = quantized(pair.ratio, bits, fraction_bits, limit, unknowns)
-    rows = np.array(ratio.values)
+    rows = np.array(ratio.coefficients.values)
     halves = rows[:split], np.roll(rows[split:], 3, axis=1)
     channels = {
-        name: replace(half, coefficients=Coefficients(sos=sos), fixed_point=ratio.fixed_point, status=ratio.status)
+        name: replace(half, coefficients=Sections(sos), fixed_point=ratio.fixed_point, status=ratio.status)
         for (name, half), sos in zip(pair.channels.items(), halves, strict=True)
     }
     return replace(pair, channels=channels).judged_as(ratio)
@@ -69,7 +69,7 @@ def _quantized_pair(pair: BankRecord, bits: object, fraction_bits: object, limit
 class _Quotient:
     """The unknowns of two filters in series, of which the rows from `split` on divide instead."""
 
-    both: Sections
+    both: SectionUnknowns
     split: int
 
     @property
@@ -83,7 +83,7 @@ class _Quotient:
     def allowed(self, x: Reals) -> Reals:
         return self.both.allowed(x)
 
-    def coefficients(self, x: Reals) -> Coefficients:
+    def coefficients(self, x: Reals) -> Structure:
         return quotient(*self._halves(x))
 
     def slopes(self, w: Reals) -> Complexes:
@@ -91,5 +91,5 @@ class _Quotient:
         return self.both.slopes(w) / second[:, None] ** 2 * np.where(self.both.places < 6 * self.split, 1, -1)
 
     def _halves(self, x: Reals) -> tuple[Reals, Reals]:
-        rows = np.array(self.both.coefficients(x).sos)
+        rows = self.both.coefficients(x).sos
         return rows[: self.split], rows[self.split :]

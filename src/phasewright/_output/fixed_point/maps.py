@@ -19,7 +19,7 @@ from phasewright._output.fixed_point.lattice import (
     reduced,
 )
 from phasewright._output.fixed_point.objective import Shares
-from phasewright._output.fixed_point.unknowns import BranchTaps, Taps, Unknowns
+from phasewright._output.fixed_point.unknowns import BranchUnknowns, TapUnknowns, Unknowns
 from phasewright._util.arrays import Complexes, Flags, Reals
 
 _GAP_WEIGHT = 1e-2  # Of the laxest band's weight: noise between the bands is cheap, but not free.
@@ -44,7 +44,7 @@ class Dense:
         self._is_complex = np.concatenate([np.full(len(term.w), term.part == "whole") for term in terms])
         self._is_pin = np.concatenate([np.full(len(term.w), term.is_pin) for term in terms])
         self._squares = np.concatenate([np.mean(np.abs(matrix) ** 2, axis=1) for matrix in matrices])
-        self._is_linear = isinstance(unknowns, Taps | BranchTaps)
+        self._is_linear = isinstance(unknowns, TapUnknowns | BranchUnknowns)
         self._gap_weight = _LEAST_GAP_WEIGHT if is_capped and self._is_complex.all() else _GAP_WEIGHT
         self._singles = self._parts.astype(np.float32)
         # Work is counted, not timed, so that results repeat. A model that is not linear needs more and lighter tries.
@@ -112,7 +112,7 @@ class Dense:
     def _normal(self, weights: Reals, stiffness: float) -> Reals:
         scaled = self._parts * np.sqrt(self._each_part(weights))[:, None]
         normal = scaled.T @ scaled
-        laxest = _laxest(self._terms, weights * self._squares) if isinstance(self._unknowns, Taps) else 0.0
+        laxest = _laxest(self._terms, weights * self._squares) if isinstance(self._unknowns, TapUnknowns) else 0.0
         return padded(normal, self._gap_weight * laxest + stiffness * np.diag(normal))
 
     def _rows(self, term: Shares) -> Complexes:
@@ -121,7 +121,7 @@ class Dense:
             nudged = [unknowns.start, *(unknowns.start + _LITTLE * np.eye(len(unknowns.start)))]
             before, *after = (signed(unknowns.coefficients(x).system) for x in nudged)
             return (np.reshape(after, (-1, len(before))) - before).T / _LITTLE
-        if term.fractions is not None and isinstance(self._unknowns, BranchTaps):
+        if term.fractions is not None and isinstance(self._unknowns, BranchUnknowns):
             return term.factor[:, None] * self._unknowns.slopes_at(term.w, term.fractions)
         if term.part == "slope":
             system = self._unknowns.coefficients(self._unknowns.start).system
@@ -135,7 +135,7 @@ class Dense:
 
 
 class Toeplitz:
-    def __init__(self, taps: Taps, terms: Sequence[Shares], real_taps: bool) -> None:
+    def __init__(self, taps: TapUnknowns, terms: Sequence[Shares], real_taps: bool) -> None:
         self._taps, self._terms, self._real_taps = taps, terms, real_taps
         self._system = taps.coefficients(taps.start).system
         w = np.concatenate([term.w for term in terms])

@@ -25,7 +25,7 @@ from phasewright._result import (
     rms_error,
     score,
 )
-from phasewright._spec import Asked, Coefficients, TimeTarget, goal_of
+from phasewright._spec import Asked, Sections, Structure, TimeTarget, goal_of
 from phasewright._util.arrays import Complexes, Reals
 
 _PLENTY = 1200  # Points, beyond which a grid is thinned: of a band with sharp features, or of all the others together.
@@ -60,7 +60,7 @@ class Shares:
 class Verdict:
     """The true errors of some coefficients."""
 
-    coefficients: Coefficients
+    coefficients: Structure
     score: Score | None  # None where there are no bands.
     error: float
     cap_ratio: float
@@ -93,9 +93,9 @@ class Verdict:
 
     @property
     def is_silent(self) -> bool:
-        if (given := self.coefficients).sos is not None:
+        if isinstance(given := self.coefficients, Sections):
             return not given.sos[:, :3].any(axis=1).all()
-        return not np.array(given.b if given.branches is None else given.branches).any()
+        return not np.array(given.values).any()
 
     @property
     def is_sound(self) -> bool:
@@ -114,9 +114,9 @@ class RoundingObjective:
         self._goal = None if record.spec is None else goal_of(record.spec)
         self.real_taps = not record.coefficients.is_complex and (self._goal is None or self._goal.real_taps)
 
-    def verdict(self, coefficients: Coefficients) -> Verdict:
+    def verdict(self, coefficients: Structure) -> Verdict:
         if self._goal is None:
-            change = Cascade([np.array(coefficients.taps) - np.array(self._record.values)])
+            change = Cascade([np.array(coefficients.taps) - np.array(self._record.coefficients.taps)])
             at_ends = np.abs(change.response(np.array([0, np.pi]))).max()
             return Verdict(coefficients, None, gain_peaks(change, [(0, np.pi)]).highest, 0.0, at_ends / 1e-12)
         measured = score(coefficients.system, self._goal, self._record.delay, self._record.is_allpass)

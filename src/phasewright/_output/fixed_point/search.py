@@ -7,7 +7,7 @@ import numpy as np
 
 from phasewright._output.fixed_point.maps import Dense, Toeplitz
 from phasewright._output.fixed_point.objective import RoundingObjective, Verdict
-from phasewright._output.fixed_point.unknowns import Taps, Unknowns
+from phasewright._output.fixed_point.unknowns import TapUnknowns, Unknowns
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.progress import report_progress
 
@@ -66,7 +66,9 @@ class _Search:
         self._hard = np.concatenate([np.full(len(term.w), term.hard) for term in terms])
         self._pins = np.concatenate([np.full(len(term.w), term.is_pin) for term in terms])
         self._map: Dense | Toeplitz
-        if isinstance(unknowns, Taps) and (len(unknowns.start) > _MAX_DENSE or len(unknowns.fixed) > 4 * _MAX_DENSE):
+        if isinstance(unknowns, TapUnknowns) and (
+            len(unknowns.start) > _MAX_DENSE or len(unknowns.fixed) > 4 * _MAX_DENSE
+        ):
             self._map = Toeplitz(unknowns, terms, objective.real_taps)
         else:
             self._map = Dense(unknowns, terms, objective.cap < np.inf)

@@ -4,16 +4,15 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from phasewright._dsp import Cascade, VariableDelay
 from phasewright._optim import reflections
 from phasewright._result import Check, FixedPoint, Record, frequencies
-from phasewright._spec import Coefficients
+from phasewright._spec import FarrowBranches, Sections, Structure, Taps, read_sections
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import SpecError
 
@@ -35,14 +34,14 @@ class Unknowns(Protocol):
     def allowed(self, x: Reals) -> Reals:
         """Moved to where the word holds it, and the filter is stable."""
 
-    def coefficients(self, x: Reals) -> Coefficients: ...
+    def coefficients(self, x: Reals) -> Structure: ...
 
     def slopes(self, w: Reals) -> Complexes:
         """The change of the response at `start`, with a row for each frequency and a column for each unknown."""
 
 
 @dataclass(frozen=True, eq=False)
-class Taps:
+class TapUnknowns:
     word: FixedPoint
     start: Reals
     places: Indices  # The first tap that each unknown sets, in rising order,
@@ -51,7 +50,7 @@ class Taps:
     fixed: Complexes
 
     @classmethod
-    def of(cls, taps: Complexes, word: FixedPoint) -> "Taps":
+    def of(cls, taps: Complexes, word: FixedPoint) -> "TapUnknowns":
         count, noise = len(taps), _SAME * np.abs(taps).max()
         signs = _mirror_signs(taps, noise)
         is_free = np.abs([taps.real, taps.imag]) > noise
@@ -77,8 +76,8 @@ class Taps:
         # The most negative word has no opposite, so only a tap that starts there may stay.
         return np.clip(x, np.minimum(np.rint(self.start), -self.word.largest), self.word.largest)
 
-    def coefficients(self, x: Reals) -> Coefficients:
-        return Coefficients.of_taps((self.fixed + self.ties @ x) / self.word.scale + 0.0)
+    def coefficients(self, x: Reals) -> Structure:
+        return Taps((self.fixed + self.ties @ x) / self.word.scale + 0.0)
 
     def slopes(self, w: Reals) -> Complexes:
         waves = np.vander(np.exp(-1j * w), len(self.fixed), increasing=True)
@@ -92,7 +91,7 @@ def _mirror_signs(taps: Complexes, noise: float) -> Reals | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Sections:
+class SectionUnknowns:
     word: FixedPoint
     start: Reals
     places: Indices  # Of each unknown, in the rows laid end to end.
@@ -101,7 +100,7 @@ class Sections:
     radius: float  # No pole may lie further out.
 
     @classmethod
-    def of(cls, sos: Reals, word: FixedPoint, is_allpass: bool, radius: float) -> "Sections":
+    def of(cls, sos: Reals, word: FixedPoint, is_allpass: bool, radius: float) -> "SectionUnknowns":
         """An all-pass section's numerator is its denominator reversed, so it has no unknowns of its own."""
         is_free = (sos != 0) & np.array([not is_allpass] * 3 + [False, True, True])
         places = np.flatnonzero(is_free)
@@ -123,8 +122,8 @@ class Sections:
         rows[:, 4] = np.clip(rows[:, 4], -most, most)
         return rows.ravel()[self.places]
 
-    def coefficients(self, x: Reals) -> Coefficients:
-        return Coefficients.of_sections(self._rows(x) / self.word.scale + 0.0)
+    def coefficients(self, x: Reals) -> Sections:
+        return read_sections(self._rows(x) / self.word.scale + 0.0)
 
     def slopes(self, w: Reals) -> Complexes:
         powers = np.exp(-1j * np.outer(w, np.arange(3)))
@@ -150,7 +149,7 @@ _PER_TAP = 5  # Frequencies. The peaks of the design come on top of them.
 
 
 @dataclass(frozen=True, eq=False)
-class BranchTaps:
+class BranchUnknowns:
     """Each keeps its own symmetry, and all share one scale."""
 
     word: FixedPoint
@@ -160,18 +159,17 @@ class BranchTaps:
     fraction: tuple[float, float]
 
     @classmethod
-    def of(cls, given: Coefficients, word: FixedPoint) -> "BranchTaps":
-        assert given.branches is not None
-        each = [Taps.of(branch, word) for branch in given.branches]
+    def of(cls, given: FarrowBranches, word: FixedPoint) -> "BranchUnknowns":
+        each = [TapUnknowns.of(branch, word) for branch in given.branches]
         start, ties = np.concatenate([one.start for one in each]), sparse.block_diag([one.ties for one in each], "csr")
         return cls(word, start, ties, np.array([one.fixed for one in each]), given.fraction)
 
     def allowed(self, x: Reals) -> Reals:
         return np.clip(x, np.minimum(np.rint(self.start), -self.word.largest), self.word.largest)
 
-    def coefficients(self, x: Reals) -> Coefficients:
+    def coefficients(self, x: Reals) -> Structure:
         branches = self.fixed + (self.ties @ x).reshape(self.fixed.shape)
-        return Coefficients.of_branches(branches / self.word.scale + 0.0, self.fraction)
+        return FarrowBranches(branches / self.word.scale + 0.0, self.fraction)
 
     def slopes(self, w: Reals) -> Complexes:
         return self.slopes_at(w, np.zeros(len(w)))
@@ -202,9 +200,10 @@ ScaleLimit = Callable[[int], int]  # For a word length, the most fraction bits t
 
 def unknowns_of(record: Record, bits: int, fraction_bits: int | None, limit: ScaleLimit | None = None) -> Unknowns:
     """With the most fraction bits that fit and that keep to `limit`, unless they are given."""
-    values = _prepared(record)
+    given = record.coefficients
+    values = _prepared(given, record) if isinstance(given, Sections) else np.array(given.values)
     # A stable denominator stays under 2, so it fits where its a0 does. So does its mirror image.
-    sizes = values if record.coefficients.sos is None else np.abs(values[:, 3 if record.is_allpass else 0 : 4])
+    sizes = np.abs(values[:, 3 if record.is_allpass else 0 : 4]) if isinstance(given, Sections) else values
     most = _most_fraction_bits(sizes, bits)
     finest = min(most, limit(bits)) if limit else most
     word = FixedPoint(bits, finest if fraction_bits is None else fraction_bits)
@@ -213,15 +212,17 @@ def unknowns_of(record: Record, bits: int, fraction_bits: int | None, limit: Sca
             f"fraction_bits = {fraction_bits}: the largest coefficient, {np.abs(values).max():.6g}, would overflow "
             f"{bits} bits. Use {most} or fewer."
         )
-    if record.coefficients.branches is not None:
-        return BranchTaps.of(record.coefficients, word)
-    if values.ndim == 1:
-        return Taps.of(values, word)
+    if isinstance(given, FarrowBranches):
+        return BranchUnknowns.of(given, word)
+    if isinstance(given, Taps):
+        return TapUnknowns.of(values, word)
     if word.fraction_bits < 0:
         field, value = ("bits", bits) if fraction_bits is None else ("fraction_bits", fraction_bits)
         raise SpecError(f"{field} = {value} cannot hold a section's a0 = 1. Use {value - word.fraction_bits} or more.")
     radius = record.request.get("max_radius")
-    return Sections.of(values, word, record.is_allpass, min(radius, _INSIDE) if isinstance(radius, float) else _INSIDE)
+    return SectionUnknowns.of(
+        values, word, record.is_allpass, min(radius, _INSIDE) if isinstance(radius, float) else _INSIDE
+    )
 
 
 def _most_fraction_bits(values: Complexes, bits: int) -> int:
@@ -232,16 +233,13 @@ def _most_fraction_bits(values: Complexes, bits: int) -> int:
     return next(count for count in itertools.count(too_many, -1) if FixedPoint(bits, count).fits(values))
 
 
-def _prepared(record: Record) -> NDArray[Any]:
-    if record.values is None:
-        raise SpecError("a recursive filter in direct form does not survive rounding. Give it as sections (tf2sos).")
-    if record.coefficients.sos is None:
-        return record.values
-    if (radius := record.coefficients.pole_radius) >= 1:
+def _prepared(given: Sections, record: Record) -> Reals:
+    """Return the same filter in rows that suit rounding."""
+    if (radius := given.pole_radius) >= 1:
         raise SpecError(f"a pole has the radius {radius:.6g}, so the filter is unstable. Quantise a stable one.")
     if record.is_pole_zero:  # Its sections are scaled against overflow.
-        return record.values
-    return _mirrored(record.values) if record.is_allpass else _balanced(record.values)
+        return given.sos
+    return _mirrored(given.sos) if record.is_allpass else _balanced(given.sos)
 
 
 def _mirrored(sos: Reals) -> Reals:

@@ -8,7 +8,7 @@ import numpy as np
 from phasewright._output.report.data import Form, Panel, Scale, Series
 from phasewright._output.report.panel import FrequencyAxis, around, circle, in_samples, panel
 from phasewright._result import BankRecord, Record, frequencies
-from phasewright._spec import Axis, Coefficients, goal_of
+from phasewright._spec import Axis, Sections, Structure, goal_of
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.text import printable
 from phasewright._util.units import frequency_scale, levels
@@ -18,14 +18,12 @@ _MAX_ROOTS = 512  # Beyond this they take seconds to find, and merge into a ring
 _FAR = 3.0  # A zero beyond this radius would shrink the unit circle to a dot.
 
 
-def impulse(given: Coefficients, floor: float) -> Complexes:
+def impulse(given: Structure, floor: float) -> Complexes:
     """The taps, or a recursive filter's response until it stays under `floor` times its peak."""
     if given.taps is not None:
         return given.taps
-    from scipy import signal
-
     pulse = np.eye(1, 1 << 16 if given.pole_radius < 1 else 64)[0]
-    found = signal.lfilter(given.b, given.a, pulse) if given.sos is None else signal.sosfilt(given.sos.copy(), pulse)
+    found = given.filter_block(pulse)[0]
     sizes = np.abs(found := np.nan_to_num(found, posinf=0, neginf=0))
     return found[: max(int(1.2 * np.flatnonzero(sizes >= floor * sizes.max())[-1]), 16)]
 
@@ -42,9 +40,9 @@ def taps_panel(record: Record) -> Panel:
 
 def roots_panels(record: Record) -> Iterator[Panel]:
     given = record.coefficients
-    if given.sos is None and not 1 < given.system.length <= _MAX_ROOTS + 1:
+    if not isinstance(given, Sections) and not 1 < given.system.length <= _MAX_ROOTS + 1:
         return
-    numerators = np.array([given.b]) if given.sos is None else given.sos[:, :3]
+    numerators = given.system.numerators
     # An end tap that is only round-off would throw all the roots off.
     zeros = np.concatenate([np.roots(np.where(np.abs(b) > 1e-14 * np.abs(b).max(), b, 0)) for b in numerators])
     far, poles = np.sum(np.abs(zeros) > _FAR), given.system.poles

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phasewright._output.exports.text import branch_layout, number, real_rows
+from phasewright._output.exports.text import branch_layout, number, real_rows, values_of
 from phasewright._output.report import chart_of
 from phasewright._output.report.bank import bank_chart, bank_report, bank_title
 from phasewright._output.report.data import Chart, Report
@@ -15,6 +15,8 @@ from phasewright._output.report.drawers import as_page, as_text
 from phasewright._output.report.figure import as_picture, draw_chart
 from phasewright._output.report.tables import report_of, title
 from phasewright._result import BankRecord, Record
+from phasewright._result.integers import ROUNDED_STRUCTURES
+from phasewright._spec import DirectForm, FarrowBranches, Sections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,16 +68,15 @@ def _coefficients(record: Record | BankRecord) -> tuple[str, str]:
         parts = ("# {}: {}\n{}".format(name, *_coefficients(one)) for name, one in record.channels.items())
         return "Each channel in turn.", "\n\n".join(parts)
     given = record.coefficients
-    if record.values is None:
-        return "b, then a, as SciPy takes them.", "\n".join(
-            ", ".join(map(str, np.array(p).tolist())) for p in (given.b, given.a)
-        )
+    if type(given) not in ROUNDED_STRUCTURES:
+        legend = ", then ".join(given.arrays) + (", as SciPy takes them." if isinstance(given, DirectForm) else ".")
+        return legend, "\n".join(", ".join(map(str, array.tolist())) for array in given.arrays.values())
     legend = "The taps, from the first in time" + ", as real and imaginary parts" * given.is_complex
-    if given.sos is not None:
+    if isinstance(given, Sections):
         legend = "Second-order sections, as SciPy takes them: b0, b1, b2, a0, a1, a2"
-    if given.branches is not None:
-        legend = branch_layout(record).removesuffix(".")
+    if isinstance(given, FarrowBranches):
+        legend = branch_layout(given).removesuffix(".")
     if (word := record.fixed_point) is None:
-        return f"{legend}.", "\n".join(", ".join(map(number, row)) for row in real_rows(record.values).tolist())
+        return f"{legend}.", "\n".join(", ".join(map(number, row)) for row in real_rows(values_of(record)).tolist())
     table = "\n".join(", ".join(map(str, row)) for row in real_rows(record.integers).astype(np.int64).tolist())
     return f"{legend}. They are {word.bits}-bit integers: divide by 2^{word.fraction_bits}.", table

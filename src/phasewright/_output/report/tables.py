@@ -16,13 +16,12 @@ from phasewright._result import (
     Record,
     equalizer_facts,
     error_vector_magnitude,
-    multiplies,
     peak_gain,
     ripple,
     score_of,
 )
 from phasewright._result.integers import figures_of, limit_cycle
-from phasewright._spec import Target, goal_of
+from phasewright._spec import FarrowBranches, Sections, Taps, Target, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import shown
 from phasewright._util.text import printable
@@ -49,7 +48,7 @@ def tails_table(record: Record) -> Table:
 
 
 def section_table(record: Record) -> Table:
-    assert record.coefficients.sos is not None
+    assert isinstance(record.coefficients, Sections)
     rows = [(str(number), *_cells(row, record.fs)) for number, row in enumerate(record.coefficients.sos, 1)]
     return Table("Sections", tuple(rows), (("section", "poles", "radius", "frequency", "Q"),), _DEFINITION)
 
@@ -81,7 +80,7 @@ def arithmetic_table(records: Mapping[str, Record]) -> Table:
     rows = [(name, *row) for name, record in rounded.items() for row in _arithmetic_rows(record)]
     header = ("channel", "headroom", "rounding", "noise, r.m.s.", "offset", "limit cycle")
     remark = "  The worst input needs the headroom. The rest is at the output, in steps of the data word."
-    sections = [one for record in rounded.values() if (one := record.coefficients.sos) is not None]
+    sections = [one.coefficients.sos for one in rounded.values() if isinstance(one.coefficients, Sections)]
     if any(np.abs(sos[:, 4:]).sum(axis=1).max() > 1 for sos in sections):  # The condition of Ebert, Mazo and Taylor.
         remark += "\n  Where sums wrap and do not saturate, one overflow can start an oscillation at full scale."
     first = 1 if "" in records else 0
@@ -94,14 +93,14 @@ def _arithmetic_rows(record: Record) -> Iterator[Row]:
         return
     bits = f"{figures.headroom_bits} bit{'' if figures.headroom_bits == 1 else 's'}"
     headroom = f"{figures.headroom:.3g} times full scale, {bits}"
-    if record.coefficients.branches is not None:
+    if isinstance(record.coefficients, FarrowBranches):
         yield headroom, "", "", "", ""
         return
     for rounds in (False, True):
         if (cycle := limit_cycle(record, figures, rounds)) is None:
             found = f"at most {math.ceil(figures.most_error / (2 if rounds else 1)):,}"
         elif not cycle.any():
-            found = "none" if record.coefficients.sos is None else "none found"
+            found = "none" if isinstance(record.coefficients, Taps) else "none found"
         else:
             found = f"{cycle.min():,} to {cycle.max():,}" if np.ptp(cycle) else f"stays at {cycle[0]:,}"
         noise, offset = (f"{x:z,.{0 if abs(x) > 20 else 2}f}" for x in (figures.noise, figures.offsets[rounds]))
@@ -122,7 +121,7 @@ _STATUSES = {
 
 
 def report_of(record: Record, with_sections: bool = True) -> Report:
-    has_sections = with_sections and record.coefficients.sos is not None
+    has_sections = with_sections and isinstance(record.coefficients, Sections)
     sections = (filter_table(record) or section_table(record),) if has_sections else ()
     arithmetic = (arithmetic_table({"": record}),) if with_sections else ()
     tables = tuple(table for table in (*_tables(record), *sections, *arithmetic) if table.rows)
@@ -130,10 +129,9 @@ def report_of(record: Record, with_sections: bool = True) -> Report:
 
 
 def title(record: Record) -> str:
-    if (taps := record.coefficients.taps) is not None:
-        what = f"FIR filter, {len(taps):,} {'complex' if np.iscomplexobj(taps) else 'real'} taps"
-        if (branches := record.coefficients.branches) is not None:
-            what = f"{what.replace('FIR', 'Farrow')}, degree {len(branches) - 1}"
+    if record.coefficients.taps is not None:
+        word = "Farrow" if isinstance(record.coefficients, FarrowBranches) else "FIR"
+        what = f"{word} filter, {record.coefficients.size}"
     elif record.is_parametric:
         what = f"Parametric equaliser, {biquad_count(record)}"
     else:
@@ -167,15 +165,7 @@ def _facts(record: Record) -> Iterator[tuple[str, str]]:
         yield "own latency", delay_text(record.latency, record.fs)
     if goal and not record.is_allpass:
         yield "peak gain", f"{decibels(peak_gain(record.coefficients.system, goal)):+z.2f} dB"
-    if (taps := record.coefficients.taps) is not None:
-        count = multiplies(taps)
-        if (branches := record.coefficients.branches) is not None:
-            yield (
-                "fraction",
-                "{:g} to {:g} samples more; every error is the worst over these".format(*record.coefficients.fraction),
-            )
-            count = sum(map(multiplies, branches)) + (len(branches) - 1) * (1 + np.iscomplexobj(taps))
-        yield "multiplies", f"{count:,} {'real, per complex' if np.iscomplexobj(taps) else 'per'} sample"
+    yield from record.coefficients.facts()
 
 
 def _verdict(record: Record) -> str:
@@ -250,7 +240,7 @@ def _tables(record: Record) -> Iterator[Table]:
         yield Table(
             "Ripple, peak to peak"
             + ", with the worst plant" * has_many
-            + ", at the worst fraction" * (record.coefficients.branches is not None),
+            + ", at the worst fraction" * isinstance(record.coefficients, FarrowBranches),
             rows,
             (("band", "gain", "phase", "group delay"),),
         )
