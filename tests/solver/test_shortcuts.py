@@ -67,7 +67,7 @@ def test_a_share_of_the_rows_gives_the_optimum_of_all(cap, factors, monkeypatch)
     problem = low_pass(140, delay=20.0, cap=cap)
     thin, whole = solve(problem, gap=3e-4, margin=2e-4), Operator(problem)
     assert max(factors) < whole.cones.count / 2
-    monkeypatch.setattr("phasewright._optim.start._LEAST_TAPS", 1000)
+    monkeypatch.setattr("phasewright._optim.problem.Tuning.thinning_taps", 1000)
     plain = solve(problem, gap=1e-5)
     values = whole.values(thin.taps)
     assert values[whole.hard].max() < 1
@@ -77,7 +77,7 @@ def test_a_share_of_the_rows_gives_the_optimum_of_all(cap, factors, monkeypatch)
 
 
 def test_rows_that_the_rough_solution_overlooked_are_taken_in(monkeypatch):
-    monkeypatch.setattr("phasewright._optim.start._DRIFT", 0)
+    monkeypatch.setattr("phasewright._optim.problem.Tuning.peak_drift", 0)
     solution = solve(low_pass(140), gap=1e-4)
     assert solution.level <= solution.lower_bound * (1 + 2e-4)
 

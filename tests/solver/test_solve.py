@@ -101,13 +101,15 @@ def test_the_bound_holds_for_multipliers_that_are_far_from_right(seed, limits, m
     operator, best = Operator(problem), solve(low_pass(14), gap=1e-6)
     for limit in limits:
         monkeypatch.setattr(f"phasewright._optim.problem.{limit}", 0)
-    monkeypatch.setattr("phasewright._optim.bound._PROJECTIONS", seed + 1)
+    monkeypatch.setattr("phasewright._optim.problem.Tuning.proof_projections", seed + 1)
     taps = 0.9 * best.taps  # Within the hard rows, and far from the optimum.
     level = operator.values(taps)[operator.soft].max()
     slack = operator.forward(operator.unknowns(taps, 1.01 * level)) + operator.constant(1.0)
     # These press on the worst rows, so their dual value is near this filter's level, far above the optimum.
     dual = operator.cones.inverse(slack) * np.tile(np.where(operator.soft, rng.uniform(0.5, 1.5), 1e-6), 3)
-    wrong = normal.NormalEquations(operator, Scaling.plain(operator.cones, rng.uniform(0.1, 10, operator.cones.count)))
+    wrong = normal.NormalEquations(
+        operator, Scaling.diagonal(operator.cones, rng.uniform(0.1, 10, operator.cones.count))
+    )
     assert level > 1.5 * best.level
     assert Prover(operator).lower_bound(taps, dual, wrong, enough=np.inf) <= best.level
 
@@ -119,7 +121,7 @@ def test_the_bound_allows_for_rounding():
     operator, taps = Operator(problem), np.eye(40)[37]
     level = operator.values(taps).max()
     dual = operator.cones.inverse(operator.forward(operator.unknowns(taps, 2 * level)) + operator.constant(1.0))
-    newton = normal.NormalEquations(operator, Scaling.plain(operator.cones, np.ones(len(w))))
+    newton = normal.NormalEquations(operator, Scaling.diagonal(operator.cones, np.ones(len(w))))
     assert Prover(operator).lower_bound(taps, dual, newton, enough=np.inf) <= 0 < level
 
 

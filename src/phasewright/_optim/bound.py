@@ -19,17 +19,15 @@ from phasewright._optim.cones import Scaling
 from phasewright._optim.dense import write_matrix
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Operator
+from phasewright._optim.problem import Tuning
 from phasewright._util.arrays import Complexes, Flags, Indices, Reals
-
-_ATTEMPTS = 5
-_PROJECTIONS = 6
 
 
 class Prover:
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
         self._constant = operator.constant(1.0)
-        self._attempts_left = _ATTEMPTS if len(operator.discs) and operator.problem.squares is None else 0
+        self._attempts_left = Tuning.proof_attempts if len(operator.discs) and operator.problem.squares is None else 0
         self.bound: float | None = None  # The highest that any attempt has proved.
         self._eigenvalue: tuple[Reals, float] | None = None
 
@@ -55,9 +53,11 @@ class Prover:
         if not operator.is_factored:
             # With no factor to reuse, plain weights are quicker: they give a Toeplitz matrix, which preconditions well.
             room = np.abs(operator.cones.axes(slack) + level * operator.soft) + 1e-6 * abs(level)
-            newton = NormalEquations(operator, Scaling.plain(operator.cones, np.sqrt(operator.cones.axes(dual) / room)))
+            newton = NormalEquations(
+                operator, Scaling.diagonal(operator.cones, np.sqrt(operator.cones.axes(dual) / room))
+            )
         best, noise = -np.inf, operator.cones.along_axes(operator.noise(taps))
-        for count in range(_PROJECTIONS):
+        for count in range(Tuning.proof_projections):
             tight = self._tightened(dual)
             gradient = operator.equalities.tangent(operator.adjoint(tight))
             if not gradient[-1] > 0:
@@ -75,17 +75,17 @@ class Prover:
         return min(float(best), level)
 
     def _tightened(self, dual: Reals) -> Reals:
-        """Multipliers in the cones, with the least heads."""
-        _, tail, ray = self._operator.cones.split(dual)
-        return self._operator.cones.join(np.sqrt(tail[0] ** 2 + tail[1] ** 2), tail, np.maximum(ray, 0))
+        """Multipliers in the cones, with the least scalar parts."""
+        _, vector, orthant = self._operator.cones.split(dual)
+        return self._operator.cones.join(np.sqrt(vector[0] ** 2 + vector[1] ** 2), vector, np.maximum(orthant, 0))
 
     def _distance(self, slack: Reals, level: float, size: float) -> float | None:
         """A limit on ‖δ‖, for any taps that keep the hard rows and reach `level`."""
         discs = self._operator.discs
-        head, tail, _ = self._operator.cones.split(slack)
+        scalar, vector, _ = self._operator.cones.split(slack)
         # Both responses lie in or near each disc, so they differ by at most this much.
         with np.errstate(divide="ignore", over="ignore"):
-            reach = (np.abs(head + level * ~discs.hard) + np.hypot(*tail) + 1e-300) / np.abs(discs.factor)
+            reach = (np.abs(scalar + level * ~discs.hard) + np.hypot(*vector) + 1e-300) / np.abs(discs.factor)
         size = max(size, min(float(np.median(reach)), 1e30), 1e-30)
         by_parseval = self._root_mean_square(reach)
         if by_parseval <= 1e6 * size:
@@ -123,7 +123,7 @@ class Prover:
         if not operator.problem.is_dense:
             return stretch, 0.0
         unscaled = np.divide(stretch, np.abs(discs.factor), out=np.zeros(len(discs)), where=stretch > 0)
-        scaling = Scaling.plain(operator.cones, np.pad(unscaled, (0, operator.cones.rays)))
+        scaling = Scaling.diagonal(operator.cones, np.pad(unscaled, (0, operator.cones.half_planes)))
         matrix = np.empty((operator.size - 1, operator.size - 1))
         write_matrix(operator.terms(scaling), matrix)
         uncertain = 1e-13 * matrix.diagonal().max()

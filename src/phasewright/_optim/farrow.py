@@ -31,11 +31,11 @@ class Branches:
     def adjoint(self, rows: Complexes) -> Complexes:
         return np.concatenate([self._spectrum.adjoint(weights * rows) for weights in self._chebyshev[: self._count]])
 
-    def squared(self, plain: Reals, twisted: Complexes) -> list[DenseTerm]:
+    def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> list[DenseTerm]:
         size = self._branch.unknowns
         halves = np.empty((len(self._chebyshev), size, size))
         for half, weights in zip(halves, self._chebyshev / 2, strict=True):
-            write_matrix(self._spectrum.squared(weights * plain, weights * twisted), half)
+            write_matrix(self._spectrum.squared(weights * toeplitz_weight, weights * hankel_weight), half)
         one, other = np.indices((self._count, self._count))
         blocks = halves[one + other] + halves[np.abs(one - other)]
         return [DenseTerm(blocks.transpose(0, 2, 1, 3).reshape(self._count * size, -1))]

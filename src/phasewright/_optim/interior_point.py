@@ -1,7 +1,14 @@
-"""A primal-dual interior-point method, with Nesterov-Todd scaling and Mehrotra's corrector.
+"""A primal-dual interior-point method for the second-order cone program (SOCP)
 
-From a start that keeps the hard rows, every iterate does, so the best one so far is always a valid answer. A start near
-the optimum may borrow room in them instead, which each step pays back in proportion to its length.
+    minimise  t + ½·(a sum of squares)   subject to   s = A·x + c,   s in the cones,
+
+where x is the taps and the epigraph variable t, called the level. With multipliers z, each step solves the KKT
+equations for s∘z = μ·e. They reduce to the normal equations Aᵀ·W²·A·Δx = r, where W is the Nesterov-Todd scaling. A
+predictor picks μ, and a corrector takes the step (Mehrotra, "On the implementation of a primal-dual interior point
+method", 1992; Nesterov and Todd, "Self-scaled barriers and interior-point methods for convex programming", 1997).
+
+From a start that keeps the hard rows, every iterate does, so the best one so far is always a valid answer. A warm start
+may be slightly infeasible instead, and each step then removes its own share of that residual.
 """
 
 import itertools
@@ -17,18 +24,10 @@ from phasewright._optim.cones import Scaling
 from phasewright._optim.maps import Spectrum
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Objective, Operator
-from phasewright._optim.problem import Limits
+from phasewright._optim.problem import Limits, Tuning
 from phasewright._optim.start import resolution, round_off
 from phasewright._util.arrays import EPSILON, Complexes, Reals
 from phasewright._util.progress import check_cancelled, report_progress
-
-# Shorter than is usual: with thousands of cones, a step to the very edge of one costs several steps to undo.
-_STEP_FRACTION = 0.88
-_LONG_STEP_FRACTION = 0.7  # Nearer the centre, conjugate gradients need far fewer steps.
-_HEADROOM = 0.1
-_SHARE = 0.3  # Of its distance from the optimum, a resumed start needs so much headroom, and pressure on idle rows.
-_WORSENING = 100  # A step makes the factor's solutions less exact by about 10 times, and seldom more than this.
-_TRUSTED = 1e-5  # While they must still be within this, they go unchecked.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +35,8 @@ class Point:
     unknowns: Reals
     slack: Reals
     dual: Reals
-    borrowed: float = 0.0  # Part of the slack of every hard row.
-    imbalance: float = 0.0  # The share that is left of the error in a resumed start's multipliers.
+    primal_residual: float = 0.0  # Part of the slack of every hard row.
+    dual_residual: float = 0.0  # The share that is left of the error in a resumed start's multipliers.
 
     @property
     def gap(self) -> float:
@@ -46,24 +45,26 @@ class Point:
 
 
 def centred_at(operator: Operator, objective: Objective, taps: Complexes, hard_limit: float) -> Point:
-    """The point with these taps, a level a little above theirs, and equal pressure on every row."""
-    unknowns, slack = _raised(operator, taps, hard_limit, _HEADROOM)
+    """The point with these taps, a level a little above theirs, and equal multipliers on all rows."""
+    unknowns, slack = _raised(operator, taps, hard_limit, Tuning.start_headroom)
     dual = operator.cones.inverse(slack)
     if operator.has_soft:
         return Point(unknowns, slack, dual / (dual @ operator.level_column))
     return Point(unknowns, slack, dual * (objective.squares(unknowns) / operator.cones.count))
 
 
-def resumed_at(operator: Operator, taps: Complexes, pressure: Reals, hard_limit: float, distance: float) -> Point:
-    """With about this pressure on each row. The taps are about the share `distance` from the optimum."""
+def resumed_at(operator: Operator, taps: Complexes, multipliers: Reals, hard_limit: float, distance: float) -> Point:
+    """With about this multiplier on each row. The taps are about the share `distance` from the optimum."""
     cones = operator.cones
-    unknowns, slack = _raised(operator, taps, hard_limit, _SHARE * distance)
-    borrowed = max(_SHARE * distance - cones.depth(slack)[operator.hard].min(initial=1), 0)
-    centred = cones.inverse(slack := slack + borrowed * operator.hard_column)
-    # A row with next to no pressure would block the first steps.
-    share = np.maximum(pressure / cones.axes(centred), _SHARE * distance * abs(unknowns[-1]) / cones.count)
+    unknowns, slack = _raised(operator, taps, hard_limit, Tuning.warm_headroom * distance)
+    primal_residual = max(Tuning.warm_headroom * distance - cones.depth(slack)[operator.hard].min(initial=1), 0)
+    centred = cones.inverse(slack := slack + primal_residual * operator.hard_column)
+    # A row with next to no multiplier would block the first steps.
+    share = np.maximum(
+        multipliers / cones.axes(centred), Tuning.warm_headroom * distance * abs(unknowns[-1]) / cones.count
+    )
     dual = centred * np.concatenate([share[: cones.discs], share[: cones.discs], share])
-    return Point(unknowns, slack, dual / (dual @ operator.level_column), borrowed, 1.0)
+    return Point(unknowns, slack, dual / (dual @ operator.level_column), primal_residual, 1.0)
 
 
 def _raised(operator: Operator, taps: Complexes, hard_limit: float, headroom: float) -> tuple[Reals, Reals]:
@@ -79,7 +80,7 @@ def _raised(operator: Operator, taps: Complexes, hard_limit: float, headroom: fl
 def iterates(operator: Operator, objective: Objective, point: Point) -> Iterator[tuple[Point, NormalEquations]]:
     """Each next point, with the equations that led to it. Ends when round-off allows no further step."""
     cones, shift, error, first_gap = operator.cones, 0.0, 1.0, point.gap
-    step_fraction = _STEP_FRACTION if operator.is_factored else _LONG_STEP_FRACTION
+    step_fraction = Tuning.step_fraction if operator.is_factored else Tuning.iterative_step_fraction
 
     def step_lengths(primal_rate: float, dual_rate: float, fraction: float) -> tuple[float, float]:
         primal, dual = (fraction / max(-rate, fraction) for rate in (primal_rate, dual_rate))
@@ -93,27 +94,27 @@ def iterates(operator: Operator, objective: Objective, point: Point) -> Iterator
         scaling = Scaling.between(cones, slack, dual)
         newton = NormalEquations(operator, scaling, objective, shift / 10)
         shift, downhill = newton.shift, -objective.gradient(point.unknowns)
-        repaid: Reals = np.zeros(1)
-        repaid_push = repaid
-        if point.borrowed:
-            repaid_push = scaling.twice(repaid := point.borrowed * operator.hard_column)
-            downhill += operator.adjoint(repaid_push)
+        shortfall: Reals = np.zeros(1)
+        scaled_shortfall = shortfall
+        if point.primal_residual:
+            scaled_shortfall = scaling.twice(shortfall := point.primal_residual * operator.hard_column)
+            downhill += operator.adjoint(scaled_shortfall)
 
         # The predictor only guides. It is scaled so that slack and multipliers are both `middle`.
         centre = cones.parts(middle := scaling.once(point.slack))
-        slack_step = scaling.once(operator.forward(newton.guess(downhill)) - repaid)
+        slack_step = scaling.once(operator.forward(newton.guess(downhill)) - shortfall)
         dual_step = -middle - slack_step
         least, most = centre.rates(cones.parts(slack_step))
         primal_length, dual_length = step_lengths(least, -1 - most, 1.0)
         shrink = float((middle + primal_length * slack_step) @ (middle + dual_length * dual_step)) / gap
 
-        aim = min(max(shrink, 0.0), 1.0) ** 2 * gap / cones.count
-        wanted_dual = scaling.once(cones.centring(centre, aim, slack_step, dual_step))
-        is_trusted = not shift and (error := _WORSENING * error) < _TRUSTED
+        mu = min(max(shrink, 0.0), 1.0) ** 2 * gap / cones.count
+        wanted_dual = scaling.once(cones.centring(centre, mu, slack_step, dual_step))
+        is_trusted = not shift and (error := Tuning.error_growth * error) < Tuning.trusted_error
         solve = newton.solve_roughly if is_trusted else newton.solve
         step, moved, pushed = solve(operator.adjoint(wanted_dual) + downhill)
         error = error if is_trusted else max(newton.error, EPSILON)
-        slack_step, dual_step = moved - repaid, wanted_dual - point.dual - (pushed - repaid_push)
+        slack_step, dual_step = moved - shortfall, wanted_dual - point.dual - (pushed - scaled_shortfall)
         primal_length, dual_length = step_lengths(
             slack.rates(cones.parts(slack_step))[0], dual.rates(cones.parts(dual_step))[0], step_fraction
         )
@@ -121,8 +122,8 @@ def iterates(operator: Operator, objective: Objective, point: Point) -> Iterator
             point.unknowns + primal_length * step,
             point.slack + primal_length * slack_step,
             point.dual + dual_length * dual_step,
-            (1 - primal_length) * point.borrowed,
-            (1 - dual_length) * point.imbalance,
+            (1 - primal_length) * point.primal_residual,
+            (1 - dual_length) * point.dual_residual,
         )
         yield point, newton
         newton.release()
@@ -130,13 +131,10 @@ def iterates(operator: Operator, objective: Objective, point: Point) -> Iterator
 
 # Follows the interior-point method's iterates, keeps the best, and carries its multipliers to a like problem.
 #
-# Its taps alone are a worse start than a least-squares fit, since equal pressure on every row does not hold them in
+# Its taps alone are a worse start than a least-squares fit, since equal multipliers on all rows do not hold them in
 # balance. So the multipliers are carried over too, block by block, as a density along each block's places.
 
-MAX_ITERATIONS = 100
-_RESUMED_ITERATIONS = 25  # A start that has not paid off by then was not near.
-_BALANCED = 0.05  # With more of a resumed start's imbalance left, the multipliers' gap says too little.
-Pressure: TypeAlias = dict[Hashable, tuple[Reals, Reals]]  # For each label: places, and the multipliers there.
+Multipliers: TypeAlias = dict[Hashable, tuple[Reals, Reals]]  # For each label: places, and the multipliers there.
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,37 +147,40 @@ class Solution:
     converged: bool = True
     unknowns: int = 0
     gap: float = math.inf  # The share by which the level might still fall, by the multipliers.
-    pressure: Pressure = field(default_factory=dict)
+    multipliers: Multipliers = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Aim:
+class Termination:
     gap: float
     hard_limit: float = 1.0
     prove: float | None = math.inf  # The one bound that is of use: any if infinite, and none if None.
     low_enough: float = -math.inf
 
 
-def solve_from(operator: Operator, start: Complexes | Point, aim: Aim) -> Solution:
+def solve_from(operator: Operator, start: Complexes | Point, until: Termination) -> Solution:
     """Until the level is proved within the gap, or cannot or need not fall. Taps must keep the hard rows."""
-    objective, prover, gap = Objective(operator, operator.problem.squares), Prover(operator), aim.gap
-    enough = math.inf if aim.prove is None else aim.prove
-    point = start if isinstance(start, Point) else centred_at(operator, objective, start, aim.hard_limit)
-    best, is_valid, remaining = _reached(operator, objective, point), not point.borrowed, math.inf
-    most = _RESUMED_ITERATIONS if point is start else MAX_ITERATIONS
+    objective, prover, gap = Objective(operator, operator.problem.squares), Prover(operator), until.gap
+    enough = math.inf if until.prove is None else until.prove
+    point = start if isinstance(start, Point) else centred_at(operator, objective, start, until.hard_limit)
+    best, is_valid, remaining = _reached(operator, objective, point), not point.primal_residual, math.inf
+    most = Tuning.warm_iterations if point is start else Tuning.iterations
     steps = itertools.islice(iterates(operator, objective, point), most)
-    while abs(best.level) > resolution(operator) * best.round_off and best.level > aim.low_enough:
+    while abs(best.level) > resolution(operator) * best.round_off and best.level > until.low_enough:
         if (step := next(steps, None)) is None:
             break
         point, newton = step
-        if point.borrowed > max(1 - aim.hard_limit, gap / 10) / 3 or point.imbalance > _BALANCED:
+        if (
+            point.primal_residual > max(1 - until.hard_limit, gap / 10) / 3
+            or point.dual_residual > Tuning.warm_dual_residual
+        ):
             check_cancelled()
             continue
         if (reached := _reached(operator, objective, point)).level < best.level or not is_valid:
             best, is_valid = reached, True
         remaining = point.gap / max(abs(best.level), best.round_off)
         report_progress("solving", math.log(max(remaining, 1e-30)) / math.log(gap))
-        if _is_done(aim, prover, best, remaining, point, newton):
+        if _is_done(until, prover, best, remaining, point, newton):
             break
     is_spent = not operator.has_soft and best.level <= best.round_off
     return replace(
@@ -189,18 +190,22 @@ def solve_from(operator: Operator, start: Complexes | Point, aim: Aim) -> Soluti
         converged=is_spent or remaining <= max(3 * gap, 1e-3) or (prover.bound or -math.inf) >= enough,
         unknowns=(operator.size if operator.equalities.basis is None else operator.equalities.basis.shape[0]) - 1,
         gap=remaining,
-        pressure=pressure_of(operator, point.dual),
+        multipliers=multipliers_of(operator, point.dual),
     )
 
 
-def _is_done(aim: Aim, prover: Prover, best: Solution, remaining: float, point: Point, newton: NormalEquations) -> bool:
+def _is_done(
+    until: Termination, prover: Prover, best: Solution, remaining: float, point: Point, newton: NormalEquations
+) -> bool:
     """`remaining` is the multipliers' gap, as a share of the level. A proof is tried only once that is small."""
-    if aim.prove is None or not prover.can_prove or best.level < aim.prove < math.inf:
-        return remaining <= (aim.gap if prover.can_prove or aim.prove is None else aim.gap / 3)
-    if remaining > (10 if best.level - point.gap > aim.prove else 3) * aim.gap:
+    if until.prove is None or not prover.can_prove or best.level < until.prove < math.inf:
+        return remaining <= (until.gap if prover.can_prove or until.prove is None else until.gap / 3)
+    if remaining > (10 if best.level - point.gap > until.prove else 3) * until.gap:
         return False
-    wanted = min(aim.prove, best.level - abs(best.level) * (aim.gap + best.hard_sensitivity * (1 - aim.hard_limit)))
-    return prover.proves(wanted, best.taps, point.dual, newton) or remaining < aim.gap / 100
+    wanted = min(
+        until.prove, best.level - abs(best.level) * (until.gap + best.hard_sensitivity * (1 - until.hard_limit))
+    )
+    return prover.proves(wanted, best.taps, point.dual, newton) or remaining < until.gap / 100
 
 
 def _reached(operator: Operator, objective: Objective, point: Point) -> Solution:
@@ -208,21 +213,23 @@ def _reached(operator: Operator, objective: Objective, point: Point) -> Solution
     if operator.has_soft:
         level += float(point.unknowns[-1] - operator.cones.depth(point.slack)[operator.soft].min())
     floor = round_off(operator, taps) if operator.has_soft else objective.round_off
-    pressure = operator.cones.axes(point.dual) @ operator.margins
-    return Solution(taps, level, None, floor, float(pressure) / max(abs(level), floor))
+    multipliers = operator.cones.axes(point.dual) @ operator.margins
+    return Solution(taps, level, None, floor, float(multipliers) / max(abs(level), floor))
 
 
-def pressure_of(operator: Operator, dual: Reals) -> Pressure:
+def multipliers_of(operator: Operator, dual: Reals) -> Multipliers:
     shares = np.split(operator.cones.axes(dual), np.cumsum([len(block) for block in operator.blocks]))
     pairs = zip(operator.blocks, shares, strict=False)
     return {block.label: (block.place, share) for block, share in pairs if block.label is not None and len(block)}
 
 
-def carried(pressure: Pressure, operator: Operator) -> Reals:
+def carried(multipliers: Multipliers, operator: Operator) -> Reals:
     """For each row. It is 0 in a block that is new."""
     return np.concatenate(
         [
-            _spread(*pressure[block.label], block) if block.label in pressure and len(block) else np.zeros(len(block))
+            _spread(*multipliers[block.label], block)
+            if block.label in multipliers and len(block)
+            else np.zeros(len(block))
             for block in operator.blocks
         ]
     )

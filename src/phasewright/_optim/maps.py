@@ -60,8 +60,8 @@ class RowMap(Protocol):
 
     def adjoint(self, rows: Complexes) -> Complexes: ...
 
-    def squared(self, plain: Reals, twisted: Complexes) -> Sequence[Term | DenseTerm]:
-        """The normal matrix, when a row that moves by δ costs plain·|δ|² + Re(conj(twisted)·δ²)."""
+    def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> Sequence[Term | DenseTerm]:
+        """The normal matrix, when a row that moves by δ costs toeplitz_weight·|δ|² + Re(conj(hankel_weight)·δ²)."""
 
     def matrix(self) -> Complexes:
         """Written out, which only pins need."""
@@ -87,17 +87,17 @@ class Spectrum:
         return rows
 
     def adjoint(self, rows: Complexes) -> Complexes:
-        plain, *ramped = (self._grid.adjoint(factor * rows)[: self._layout.numtaps] for factor in self._conjugates)
-        return plain + self._ramp * ramped[0] if ramped else plain
+        taps, *ramped = (self._grid.adjoint(factor * rows)[: self._layout.numtaps] for factor in self._conjugates)
+        return taps + self._ramp * ramped[0] if ramped else taps
 
-    def squared(self, plain: Reals, twisted: Complexes) -> list[Term]:
-        """Over all frequencies, `plain` depends on the difference of two taps' indices, `twisted` on their sum."""
+    def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> list[Term]:
+        """Over all frequencies, the first depends on the difference of two taps' indices, the second on their sum."""
         count, adjoint = self._layout.numtaps, self._grid.adjoint
-        toeplitz_only = not twisted.any()
+        toeplitz_only = not hankel_weight.any()
         terms = []
         for (left, right), (unlike, alike) in self._products.items():
-            toeplitz = adjoint(plain * unlike)[np.arange(1 - count, count)]
-            hankel = 0 * toeplitz if toeplitz_only else adjoint(twisted * alike)[: 2 * count - 1].copy()
+            toeplitz = adjoint(toeplitz_weight * unlike)[np.arange(1 - count, count)]
+            hankel = 0 * toeplitz if toeplitz_only else adjoint(hankel_weight * alike)[: 2 * count - 1].copy()
             terms.append(Term(toeplitz, hankel, left, right))
             if left != right:
                 terms.append(Term(toeplitz[::-1].conj(), hankel, right, left))
@@ -138,12 +138,16 @@ class Samples:
         taps = rows @ self._rows.conj()
         return taps.real if self._real_taps else taps
 
-    def squared(self, plain: Reals, twisted: Complexes) -> list[DenseTerm]:
-        rows = self._rows if self._real_taps else np.stack([self._rows, 1j * self._rows], 2).reshape(len(plain), -1)
+    def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> list[DenseTerm]:
+        rows = (
+            self._rows
+            if self._real_taps
+            else np.stack([self._rows, 1j * self._rows], 2).reshape(len(toeplitz_weight), -1)
+        )
         if np.isrealobj(rows):
-            scaled = np.sqrt(np.abs(plain + twisted.real))[:, None] * rows
+            scaled = np.sqrt(np.abs(toeplitz_weight + hankel_weight.real))[:, None] * rows
             return [DenseTerm(scaled.T @ scaled)]
-        pushed = plain[:, None] * rows + twisted[:, None] * rows.conj()
+        pushed = toeplitz_weight[:, None] * rows + hankel_weight[:, None] * rows.conj()
         return [DenseTerm(rows.real.T @ pushed.real + rows.imag.T @ pushed.imag)]
 
     def matrix(self) -> Complexes:

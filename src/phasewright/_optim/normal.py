@@ -1,4 +1,4 @@
-"""The normal equations of one scaling: set up once, solved many times.
+"""The KKT system of one scaling, reduced to normal equations: set up once, solved many times.
 
 A Cholesky solve alone stalls near 1e-9 of weight × gain, because forming the matrix squares its
 condition. So the factor only preconditions conjugate gradients on the rows themselves, which keep
@@ -16,13 +16,9 @@ from phasewright._optim.cones import Scaling
 from phasewright._optim.dense import Cholesky
 from phasewright._optim.maps import DenseTerm, Term
 from phasewright._optim.operator import Objective, Operator
+from phasewright._optim.problem import Tuning
 from phasewright._optim.toeplitz import StructuredMatrix, conjugate_gradients
 from phasewright._util.arrays import EPSILON, Reals
-
-_MAX_STEPS = 60
-_QUICK_DENSE = 640  # Unknowns. From about here on, a factor that is not written out is the quicker.
-_ACCURACY = 1e-4
-_LONG_ACCURACY = 5e-3  # A rougher Newton step costs more steps than it saves.
 
 
 class Step(NamedTuple):
@@ -58,12 +54,12 @@ class NormalEquations:
         tangent = self.operator.equalities.tangent
         right_side = tangent(right_side)
         if isinstance(matrix := self._inverse, StructuredMatrix):
-            accuracy = accuracy or _LONG_ACCURACY
+            accuracy = accuracy or Tuning.iterative_accuracy
             found = conjugate_gradients(
                 lambda x: tangent(matrix.times(x)), self._precondition, right_side, accuracy, known
             )
             return self._step(found)
-        accuracy = accuracy or _ACCURACY
+        accuracy = accuracy or Tuning.accuracy
         if self.shift < 1e-15:
             step = self._step(self._precondition(right_side))
             residual = right_side - self._image(step)[0]
@@ -94,7 +90,7 @@ class NormalEquations:
         lengths = self._directions @ right_side
         solution, residual, energy = lengths @ self._directions, right_side - lengths @ self._images, lengths @ lengths
         least_square = (10 * EPSILON) ** 2 * sum(term.size for term in self._terms)
-        for _ in range(min(_MAX_STEPS, self.operator.size - len(self._directions))):
+        for _ in range(min(Tuning.refinements, self.operator.size - len(self._directions))):
             if np.linalg.norm(residual) <= 4 * EPSILON * np.linalg.norm(right_side):
                 break
             direction = self._precondition(residual)
@@ -135,15 +131,15 @@ def _inverse(
 ) -> Cholesky | CauchyFactor | StructuredMatrix:
     """The quickest that will do. A dense factor bears the worst conditioning, and takes over at a shift."""
     problem, basis = operator.problem, operator.equalities.basis
-    is_large = (operator.size if basis is None else basis.shape[0]) > _QUICK_DENSE
-    plain = cast(list[Term], terms)
+    is_large = (operator.size if basis is None else basis.shape[0]) > Tuning.quick_dense
+    spectral = cast(list[Term], terms)
     if not problem.is_dense or (is_large and not shift):
         with suppress(FloatingPointError):
             if problem.is_structured and not ridge.any():
-                return CauchyFactor(plain[0], border, shift, may_shift=not problem.is_dense)
+                return CauchyFactor(spectral[0], border, shift, may_shift=not problem.is_dense)
     if problem.is_dense:
         return Cholesky(terms, border, ridge, basis, shift)
-    return StructuredMatrix(plain, border, ridge)
+    return StructuredMatrix(spectral, border, ridge)
 
 
 def _merged(terms: list[Term | DenseTerm]) -> list[Term | DenseTerm]:

@@ -53,8 +53,8 @@ class _Stack:
     def adjoint(self, rows: Complexes) -> Complexes:
         return np.sum([part.adjoint(rows[own]) for part, own in self._parts], axis=0)
 
-    def squared(self, plain: Reals, twisted: Complexes) -> list[Term | DenseTerm]:
-        return [term for part, own in self._parts for term in part.squared(plain[own], twisted[own])]
+    def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> list[Term | DenseTerm]:
+        return [term for part, own in self._parts for term in part.squared(toeplitz_weight[own], hankel_weight[own])]
 
     def matrix(self) -> Complexes:
         return np.concatenate([part.matrix() for part, _ in self._parts])[self._order]
@@ -164,8 +164,8 @@ class Operator:
         """The slack of zero taps at level 0, when hard rows may reach `hard_limit`. `target` replaces the discs'."""
         discs, planes = self.discs, self.planes
         target = discs.target if target is None else target
-        heads, rays = (limits := hard_limit * self.hard)[: len(discs)], limits[len(discs) :]
-        return np.concatenate([discs.offset + heads, -target.real, -target.imag, planes.offset + rays])
+        of_discs, of_planes = np.split(hard_limit * self.hard, [len(discs)])
+        return np.concatenate([discs.offset + of_discs, -target.real, -target.imag, planes.offset + of_planes])
 
     @cached_property
     def _at_zero(self) -> Reals:
@@ -182,28 +182,28 @@ class Operator:
     def forward(self, unknowns: Reals) -> Reals:
         rows = self._map.forward(self.taps(unknowns))
         slack = unknowns[-1] * self.level_column
-        _, tail, ray = self.cones.split(slack)
+        _, vector, orthant = self.cones.split(slack)
         discs = self.cones.discs
-        tail[0], tail[1] = rows.real[:discs], rows.imag[:discs]
-        ray += rows.real[discs:]
+        vector[0], vector[1] = rows.real[:discs], rows.imag[:discs]
+        orthant += rows.real[discs:]
         return slack
 
     def adjoint(self, dual: Reals) -> Reals:
-        _, tail, ray = self.cones.split(dual)
-        return self.unknowns(self._map.adjoint(self._as_complex(tail, ray)), float(self.level_column @ dual))
+        _, vector, orthant = self.cones.split(dual)
+        return self.unknowns(self._map.adjoint(self._as_complex(vector, orthant)), float(self.level_column @ dual))
 
     def terms(self, scaling: Scaling) -> list[Term | DenseTerm]:
         """The taps' part of adjoint ∘ scaling² ∘ forward."""
-        ray_weight = scaling.ray_stretch**2 / 2
-        real, imaginary = scaling.stretch * scaling.boost_tail
-        plain = np.concatenate([scaling.stretch**2 + real * real + imaginary * imaginary, ray_weight])
-        twisted = self._as_complex((real * real - imaginary * imaginary, 2 * real * imaginary), ray_weight)
-        return list(self._map.squared(plain, twisted))
+        orthant_weight = scaling.orthant_stretch**2 / 2
+        real, imaginary = scaling.stretch * scaling.boost_vector
+        toeplitz_weight = np.concatenate([scaling.stretch**2 + real * real + imaginary * imaginary, orthant_weight])
+        hankel_weight = self._as_complex((real * real - imaginary * imaginary, 2 * real * imaginary), orthant_weight)
+        return list(self._map.squared(toeplitz_weight, hankel_weight))
 
-    def _as_complex(self, tail: Reals | tuple[Reals, Reals], ray: Reals) -> Complexes:
+    def _as_complex(self, vector: Reals | tuple[Reals, Reals], orthant: Reals) -> Complexes:
         rows = np.empty(self.cones.count, complex)
         discs = self.cones.discs
-        rows.real[:discs], rows.imag[:discs], rows[discs:] = tail[0], tail[1], ray
+        rows.real[:discs], rows.imag[:discs], rows[discs:] = vector[0], vector[1], orthant
         return rows
 
 
@@ -222,7 +222,7 @@ class Objective:
                 Problem(layout, [block.hardened() for block in squares.blocks])
             )  # The level stays out.
             self._constant = self._rows.constant(0.0)
-            self.terms = self._rows.terms(Scaling.plain(self._rows.cones, np.ones(self._rows.cones.count)))
+            self.terms = self._rows.terms(Scaling.diagonal(self._rows.cones, np.ones(self._rows.cones.count)))
 
     def squares(self, unknowns: Reals) -> float:
         residual = self._residual(unknowns)

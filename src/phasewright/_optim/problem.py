@@ -1,7 +1,7 @@
-"""What the solver is asked: blocks of rows. It knows nothing of bands or specs.
+"""What the SOCP solver is asked, as blocks of rows, and its tuning. It knows nothing of bands or specs.
 
 Each row reads a number r from the taps, as its block's domain says, and has a value that depends on r. The solver
-minimises the level: the largest value of any soft row. A hard row's value must stay below 1.
+minimises the level, or epigraph variable: the largest value of any soft row. A hard row's must stay below 1.
 """
 
 from collections.abc import Hashable, Sequence
@@ -21,6 +21,45 @@ MAX_RAMPED = 16_384  # Rows with a ramp leave no way but a dense factor, and thi
 MAX_STRUCTURED = 32_768  # Past this, the factor takes gigabytes, and iterating is far quicker.
 _TYPES: dict[Any, type] = {Reals: float, Complexes: complex, Flags: bool}
 _COLUMNS: dict[type, dict[str, Any]] = {}
+
+
+class Tuning:
+    """All that is tuned in the solver. None of it can make a bound wrong: only slow, or weak."""
+
+    # The cold start.
+    start_fits = 12  # Reweighted least-squares fits, at most.
+    start_room = 0.9  # Of a hard limit: a start nearer to it than this takes short first steps.
+    start_headroom = 0.1  # The share by which the first level lies above that of the first taps.
+    # The steps. With thousands of cones, a step to the very edge of one costs several steps to undo.
+    iterations = 100
+    step_fraction = 0.88
+    iterative_step_fraction = 0.7  # With no factor. Nearer the centre, conjugate gradients need far fewer steps.
+    # A warm start, from the solution of a like problem.
+    warm_distance = 0.3  # From farther off than this share of the level, a cold start is as quick.
+    warm_headroom = 0.3  # Of that distance: the least slack, and the least multiplier of an idle row.
+    warm_iterations = 25  # A start that has not paid off by then was not near.
+    warm_dual_residual = 0.05  # With more than this share left, the duality gap says too little.
+    # Solving on the rows near the peaks alone.
+    thinning_taps = 128  # From here on, the rows cost more than a second start does.
+    thinning_bins_per_tap = 64  # A quarter of so many can still be interpolated to round-off.
+    thinning_rounds = 4
+    coarse_gap = 0.03  # By then the peaks have settled in their places.
+    peak_drift = 3  # Rows that a peak may move between the coarse solution and the optimum.
+    peak_share = 0.7  # Of the level, or of a hard limit. Lower peaks are left out.
+    # The normal equations.
+    quick_dense = 640  # Unknowns. From about here on, a factor that is not written out is the quicker.
+    accuracy = 1e-4
+    iterative_accuracy = 5e-3  # With no factor. A rougher Newton step costs more steps than it saves.
+    refinements = 60  # Steps of conjugate gradients on a factor, at most.
+    error_growth = 100  # A step makes the factor's solutions less exact by about 10 times, and seldom more than this.
+    trusted_error = 1e-5  # While they must still be within this, they go unchecked.
+    # Least squares.
+    squares_passes = 5
+    squares_settled = 1e-3  # A pass that removes less than this share of the squares has found their least.
+    squares_resolved = 1e-7  # Of the targets: forming the normal matrix costs half the digits.
+    # The lower bound.
+    proof_attempts = 5
+    proof_projections = 6
 
 
 @dataclass(frozen=True, eq=False)

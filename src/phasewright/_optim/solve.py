@@ -8,19 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from phasewright._optim.cones import Scaling
-from phasewright._optim.interior_point import Aim, Solution, carried, resumed_at, solve_from
+from phasewright._optim.interior_point import Solution, Termination, carried, resumed_at, solve_from
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Objective, Operator
-from phasewright._optim.problem import EqualityConstraints, Limits, Problem, Squares
+from phasewright._optim.problem import EqualityConstraints, Limits, Problem, Squares, Tuning
 from phasewright._optim.start import Thinning, can_thin, drawn_inside, fitted_taps
 from phasewright._optim.symmetry import find_symmetry
 from phasewright._util.arrays import Complexes, Reals
 
 # Weighted least squares on a problem's rows: one factorisation serves any number of targets.
-
-_MAX_PASSES = 5
-_SETTLED = 1e-3  # A pass that removes less than this share of the squares has found their least.
-_RESOLVED = 1e-7  # Of the targets: forming the normal matrix costs half the digits.
 
 
 class Fitted(NamedTuple):
@@ -41,7 +37,7 @@ class LeastSquares:
         """It must come before any fit."""
         operator = self._operator
         self._objective = Objective(operator, None if penalty is None else Squares(penalty=penalty))
-        scaling = Scaling.plain(operator.cones, np.broadcast_to(stretch, operator.cones.count))
+        scaling = Scaling.diagonal(operator.cones, np.broadcast_to(stretch, operator.cones.count))
         self._equations = NormalEquations(operator, scaling, self._objective)
         return self
 
@@ -56,24 +52,24 @@ class LeastSquares:
         step, moved, _ = self._equations.solve(-gradient, accuracy, known)
         unknowns, residual = unknowns + step, residual + moved
         squares = float(residual @ weighted(residual)) / 2 + self._objective.squares(unknowns)
-        _, tail, ray = operator.cones.split(residual)
-        return Fitted(operator.taps(unknowns), np.append(np.hypot(*tail), ray), squares, float(-gradient @ step) / 2)
+        _, vector, orthant = operator.cones.split(residual)
+        return Fitted(
+            operator.taps(unknowns), np.append(np.hypot(*vector), orthant), squares, float(-gradient @ step) / 2
+        )
 
     def exact_fit(self) -> tuple[Fitted, bool]:
         """With whether it converged. Each pass starts from the true residual, and mends the last one's error."""
         fitted = self.fit()
-        floor = _RESOLVED**2 * (fitted.squares + fitted.fall)
-        for _ in range(_MAX_PASSES):
-            if (fitted := self.fit(start=fitted.taps)).fall <= _SETTLED * fitted.squares or fitted.squares <= floor:
+        floor = Tuning.squares_resolved**2 * (fitted.squares + fitted.fall)
+        for _ in range(Tuning.squares_passes):
+            if (
+                fitted := self.fit(start=fitted.taps)
+            ).fall <= Tuning.squares_settled * fitted.squares or fitted.squares <= floor:
                 return fitted, True
         return fitted, False
 
 
 # One problem from start to end: find where to start, keep the hard rows, and lower the level.
-
-_NEAR = 0.3  # From farther off than this share of the level, a fresh start is as quick.
-_ROUGH_GAP = 0.03  # By then the peaks have settled in their places.
-_THIN_ROUNDS = 4
 
 
 class Infeasible(Exception):
@@ -98,33 +94,37 @@ def solve(
     The taps keep the hard rows below 1 - `margin` where they can; the bound is for rows that may reach 1.
     `after` is the solution of a like problem. If it is near to this one's, it saves the first steps.
     """
-    operator, aim = Operator(problem), Aim(gap, 1 - margin, prove)
+    operator, until = Operator(problem), Termination(gap, 1 - margin, prove)
     if not operator.equalities.is_consistent:
         raise Infeasible(None)
     if can_thin(problem) and operator.is_factored:
         with suppress(Infeasible):  # All the rows tell better by how much.
-            if found := _on_few_rows(operator, aim, start, after):
+            if found := _on_few_rows(operator, until, start, after):
                 return found
-    return (after and _resumed(operator, after, aim)) or _afresh(operator, aim, start)
+    return (after and _resumed(operator, after, until)) or _afresh(operator, until, start)
 
 
-def _on_few_rows(operator: Operator, aim: Aim, start: Complexes | None, after: Solution | None) -> Solution | None:
+def _on_few_rows(
+    operator: Operator, until: Termination, start: Complexes | None, after: Solution | None
+) -> Solution | None:
     """Solve roughly on a coarse mesh, then go on with the rows near its peaks. None if that fails."""
     rows = Thinning(operator)
-    if not (after and _distance(operator, after, aim) < _NEAR):
-        rough = Aim(max(aim.gap, _ROUGH_GAP), min(aim.hard_limit, 1 - _ROUGH_GAP / 10), prove=None)
+    if not (after and _distance(operator, after, until) < Tuning.warm_distance):
+        rough = Termination(
+            max(until.gap, Tuning.coarse_gap), min(until.hard_limit, 1 - Tuning.coarse_gap / 10), prove=None
+        )
         after = _afresh(Operator(rows.coarse()), rough, start)
-    for _ in range(_THIN_ROUNDS):
-        if not (after := _resumed(Operator(rows.around(after.taps)), after, aim)):
+    for _ in range(Tuning.thinning_rounds):
+        if not (after := _resumed(Operator(rows.around(after.taps)), after, until)):
             break
         values = operator.values(after.taps)
-        level, halfway = values[operator.soft].max(), 1 - (1 - aim.hard_limit) * operator.margins / 2
-        if level <= after.level + abs(level) * aim.gap / 3 and (values <= halfway)[operator.hard].all():
+        level, halfway = values[operator.soft].max(), 1 - (1 - until.hard_limit) * operator.margins / 2
+        if level <= after.level + abs(level) * until.gap / 3 and (values <= halfway)[operator.hard].all():
             return replace(after, level=float(level))
     return None
 
 
-def _afresh(operator: Operator, aim: Aim, start: Complexes | None) -> Solution:
+def _afresh(operator: Operator, until: Termination, start: Complexes | None) -> Solution:
     problem = operator.problem
     if operator.has_soft:
         taps = _within_symmetry(operator, fitted_taps(operator)) if start is None else start
@@ -133,33 +133,35 @@ def _afresh(operator: Operator, aim: Aim, start: Complexes | None) -> Solution:
     else:
         unlimited = Problem(problem.layout, [*problem.squares.blocks, *problem.of_kind(EqualityConstraints)])
         fitted, converged = LeastSquares(unlimited).weigh(penalty=problem.squares.penalty).exact_fit()
-        if operator.values(taps := fitted.taps).max(initial=0) <= aim.hard_limit:
+        if operator.values(taps := fitted.taps).max(initial=0) <= until.hard_limit:
             return Solution(taps, fitted.squares, None, 0.0, converged=converged)
     anchor, used = _anchor(operator, taps)
-    aim = replace(aim, hard_limit=max(aim.hard_limit, (1 + used) / 2))
-    return solve_from(operator, drawn_inside(operator, taps, anchor, aim.hard_limit), aim)
+    until = replace(until, hard_limit=max(until.hard_limit, (1 + used) / 2))
+    return solve_from(operator, drawn_inside(operator, taps, anchor, until.hard_limit), until)
 
 
-def _resumed(operator: Operator, after: Solution, aim: Aim) -> Solution | None:
+def _resumed(operator: Operator, after: Solution, until: Termination) -> Solution | None:
     """None if that solution is too far off, or leads nowhere."""
-    if not (distance := _distance(operator, after, aim)) < _NEAR:
+    if not (distance := _distance(operator, after, until)) < Tuning.warm_distance:
         return None
-    if (pressure := carried(after.pressure, operator)) @ operator.soft < 0.5:  # It would add up to 1.
+    if (multipliers := carried(after.multipliers, operator)) @ operator.soft < 0.5:  # It would add up to 1.
         return None
     taps = _within_symmetry(operator, operator.nearest_allowed(after.taps))
-    if (found := solve_from(operator, resumed_at(operator, taps, pressure, aim.hard_limit, distance), aim)).converged:
+    if (
+        found := solve_from(operator, resumed_at(operator, taps, multipliers, until.hard_limit, distance), until)
+    ).converged:
         return found
     operator.equalities.basis = None
     return None
 
 
-def _distance(operator: Operator, after: Solution, aim: Aim) -> float:
+def _distance(operator: Operator, after: Solution, until: Termination) -> float:
     """About how far that solution is from this problem's, as a share of the level."""
     if not (operator.has_soft and after.level and after.converged):
         return math.inf
     values = operator.values(operator.nearest_allowed(after.taps))
     moved = abs(values[operator.soft].max() / after.level - 1)
-    return max(after.gap, aim.gap, moved, values[operator.hard].max(initial=0) - aim.hard_limit)
+    return max(after.gap, until.gap, moved, values[operator.hard].max(initial=0) - until.hard_limit)
 
 
 def _within_symmetry(operator: Operator, taps: Complexes) -> Complexes:
@@ -186,7 +188,7 @@ def _deepest(operator: Operator, low_enough: float = -math.inf) -> Solution:
     if not operator.hard.any():
         return Solution(operator.taps(operator.equalities.origin), 0.0, None, 0.0)
     violation = Operator(operator.problem.violation())
-    attempt = solve_from(violation, fitted_taps(violation), Aim(1e-4, low_enough=low_enough))
+    attempt = solve_from(violation, fitted_taps(violation), Termination(1e-4, low_enough=low_enough))
     if not attempt.level < 1 - 1e-6:
         raise Infeasible(attempt)
     return attempt

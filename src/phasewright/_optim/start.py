@@ -11,15 +11,8 @@ from phasewright._dsp import nearest_bins
 from phasewright._optim.cones import Scaling
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Operator
-from phasewright._optim.problem import EqualityConstraints, Limits, Problem
+from phasewright._optim.problem import EqualityConstraints, Limits, Problem, Tuning
 from phasewright._util.arrays import Complexes, Flags, Reals
-
-MAX_FITS = 12
-_ROOM = 0.9  # Of a hard limit: a start nearer to it than this takes short first steps.
-_LEAST_TAPS = 128  # From here on, the rows cost more than a second start does.
-_BINS_PER_TAP = 64  # A quarter of so many can still be interpolated to round-off.
-_DRIFT = 3  # Rows that a peak may move between a rough solution and the optimum.
-_CONTENDER = 0.7  # Of the level, or of a hard limit.
 
 
 def round_off(operator: Operator, taps: Complexes) -> float:
@@ -39,21 +32,21 @@ def fitted_taps(operator: Operator) -> Complexes:
     A soft row's room is the level, which only a fit can tell; so fit again until the two agree.
     """
     taps = operator.taps(operator.equalities.origin)
-    level, hard_room, reached = 0.01 * _careless_level(operator), 1.0, np.inf
+    level, hard_room, reached = 0.01 * _initial_level(operator), 1.0, np.inf
     # A limit on one side only should not pull a sample that is on its other side.
     is_idle = (
         ~operator.is_spectral
         & (np.arange(operator.cones.count) >= operator.cones.discs)
         & operator.soft[operator.is_spectral].any()
     )
-    for _ in range(MAX_FITS):
+    for _ in range(Tuning.start_fits):
         taps = _fit(operator, taps, np.where(operator.hard, 1 / hard_room, 1 / level) * ~is_idle)
         values = operator.values(taps)
-        is_idle &= values < _ROOM * np.where(operator.hard, 1, level)
+        is_idle &= values < Tuning.start_room * np.where(operator.hard, 1, level)
         floor = resolution(operator) * round_off(operator, taps)
         before, reached = reached, max(abs(values[operator.soft].max()), floor)
         used = values[operator.hard].max(initial=0)
-        if used > _ROOM:
+        if used > Tuning.start_room:
             hard_room, level = hard_room * 0.5 / used, max(level, reached)
         elif operator.hard.any() and floor < reached < min(level / 3, before / 2):
             level = reached
@@ -62,17 +55,17 @@ def fitted_taps(operator: Operator) -> Complexes:
     return taps
 
 
-def _careless_level(operator: Operator) -> float:
+def _initial_level(operator: Operator) -> float:
     """That of zero taps or, if the pins or the hard rows need a gain, of that gain in the soft rows."""
     origin = operator.taps(operator.equalities.origin)
     values, factors = operator.values(origin), operator.gains
-    needed = (values / np.maximum(factors, 1e-100))[operator.hard & (values > _ROOM)]
+    needed = (values / np.maximum(factors, 1e-100))[operator.hard & (values > Tuning.start_room)]
     leaked = np.median(factors[operator.soft]) * np.median(needed) if needed.size else 0.0
     return float(max(np.abs(values[operator.soft]).max(), leaked, round_off(operator, origin)))
 
 
 def _fit(operator: Operator, taps: Complexes, stretch: Reals) -> Complexes:
-    scaling = Scaling.plain(operator.cones, stretch)
+    scaling = Scaling.diagonal(operator.cones, stretch)
     residual = operator.forward(operator.unknowns(taps)) + operator.constant(0.0)
     step, _, _ = NormalEquations(operator, scaling).solve(-operator.adjoint(scaling.twice(residual)))
     return taps + operator.taps(step)
@@ -81,7 +74,7 @@ def _fit(operator: Operator, taps: Complexes, stretch: Reals) -> Complexes:
 def drawn_inside(operator: Operator, taps: Complexes, anchor: Complexes, hard_limit: float) -> Complexes:
     """`taps`, moved towards `anchor`, which keeps the hard rows, until they keep them with room to spare."""
     here, there = operator.values(taps)[operator.hard], operator.values(anchor)[operator.hard]
-    allowed = there + _ROOM * (hard_limit - there)
+    allowed = there + Tuning.start_room * (hard_limit - there)
     over = here > allowed
     # A row's value is convex in the taps, so it lies below the line between its two ends.
     share = ((allowed - there)[over] / (here - there)[over]).min(initial=1.0)
@@ -90,7 +83,7 @@ def drawn_inside(operator: Operator, taps: Complexes, anchor: Complexes, hard_li
 
 def can_thin(problem: Problem) -> bool:
     numtaps, _, size = problem.layout
-    is_fine = numtaps >= _LEAST_TAPS and size >= _BINS_PER_TAP * numtaps - 8
+    is_fine = numtaps >= Tuning.thinning_taps and size >= Tuning.thinning_bins_per_tap * numtaps - 8
     return is_fine and problem.squares is None and any(not block.hard.all() for block in problem.of_kind(Limits))
 
 
@@ -111,10 +104,10 @@ class Thinning:
         """With the rows near the peaks of these taps, and of all that were given before."""
         values, soft = self._whole.values(taps), self._whole.soft
         level = values[soft].max()
-        is_peak = values > np.where(soft, level - (1 - _CONTENDER) * abs(level), _CONTENDER)
+        is_peak = values > np.where(soft, level - (1 - Tuning.peak_share) * abs(level), Tuning.peak_share)
         is_peak[1:] &= values[1:] >= values[:-1]
         is_peak[:-1] &= values[:-1] >= values[1:]
-        self._kept |= np.convolve(is_peak, np.ones(2 * _DRIFT + 1, bool), "same")
+        self._kept |= np.convolve(is_peak, np.ones(2 * Tuning.peak_drift + 1, bool), "same")
         return self._of(self._kept)
 
     def _of(self, kept: Flags) -> Problem:
