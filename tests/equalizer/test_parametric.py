@@ -13,9 +13,8 @@ from scipy import signal
 
 import phasewright as pw
 from phasewright._app.cli import main
-from phasewright._equalize.parametric.fit import BiquadChain, Fit, FitSpec, _Residuals
-from phasewright._equalize.parametric.rounding import _held_under
-from phasewright._equalize.span import Span
+from phasewright._filters.parametric.fit import BiquadChain, Fit, FitSpec, _Residuals
+from phasewright._filters.parametric.rounding import _held_under
 from phasewright._result import Biquad, Parametric
 
 FS, BAND = 48000, (30, 16000)
@@ -163,7 +162,7 @@ def test_large_gains_that_cancel_are_given_up_for_a_little_error():
     def wanted(f):
         return 0.5 * np.sin(25 * np.log(f)) + gain([("peak", 1000, 1.0, -18), ("peak", 1000, 1.3, 17)], f)
 
-    fit = Fit.of(FitSpec(Span(*BAND, FS, None, True), wanted, 20.0, 6.0, "free", False, False, Parametric(())), 8)
+    fit = Fit.of(FitSpec(BAND, FS, wanted, 20.0, 6.0, "free"), 8)
     place = np.log(np.tan(np.pi * 1000 / FS))
     exact = BiquadChain(np.zeros(2, int), np.array([[place, 0, -18], [place, np.log(1.3), 17]]), 0.0)
     modest = fit.refit(exact, 50, 1e-5)
@@ -173,7 +172,7 @@ def test_large_gains_that_cancel_are_given_up_for_a_little_error():
 
 @pytest.mark.parametrize("is_absolute", [False, True])
 def test_the_slopes_are_those_of_the_residuals(is_absolute):
-    fit = Fit.of(FitSpec(Span(*BAND, FS, None, True), np.log, 2.0, 6.0, "loose", True, is_absolute, Parametric(())), 1)
+    fit = Fit.of(FitSpec(BAND, FS, np.log, 2.0, 6.0, "loose", True, is_absolute), 1)
     x = np.array([-3, 0.5, 5, -5, -0.2, -7, -1, 0.1, 4, 0.5])
     residuals = _Residuals(fit, BiquadChain(np.arange(3), x[:-1].reshape(3, 3), x[-1]))
 

@@ -18,7 +18,7 @@ from phasewright._equalize.options import Options, latency_in_samples, most_late
 from phasewright._equalize.parametric import parametric_equalizer
 from phasewright._equalize.result import as_equalizer
 from phasewright._equalize.ringing import Limit, within
-from phasewright._equalize.statement import Attempt, state
+from phasewright._equalize.statement import Equalizer, state
 from phasewright._filters.allpass import allpass_outcome
 from phasewright._optim.search import best_offset
 from phasewright._util.arrays import Reals
@@ -30,29 +30,24 @@ _DETAIL = 2048  # The tables follow the measurement as closely as for this many 
 _QUICK = 24  # Up to this order a design is quick enough to be repeated.
 
 
-def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Attempt:
+def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
     correction, latency = Correction(task, _DETAIL), latency_in_samples(options, task.span.fs)
     delay = "auto" if latency is None else latency + correction.flight
     method = options.method or "minimax"
 
     @functools.cache
-    def at(offset: float) -> Attempt:
+    def at(offset: float) -> Equalizer:
         spec = state(correction, delay=delay, offset=offset, tolerances=options.tolerances, is_allpass=True)
         found = allpass_outcome(options.size, spec, method, {}).freezing(*["phase_offset"] * task.offset_is_free)
-        return Attempt(
-            found,
-            spec,
-            method,
-            found.best.delay - correction.flight if latency is None else latency,
-            correction.phase_from,
-        )
+        own = found.best.delay - correction.flight if latency is None else latency
+        return Equalizer(**vars(found), spec=spec, method=method, latency=own, phase_from=correction.phase_from)
 
     best = at(offset := _natural_offset(correction) if task.offset_is_free else 0.0)
     if task.offset_is_free and list(options.tolerances) != ["delay_tolerance"] and (options.size or np.inf) <= _QUICK:
         # The error is sharp in the offset: it changes by its own size within about its own size.
-        deviation = best.outcome.best.score.checks[0].deviation
+        deviation = best.best.score.checks[0].deviation
         reach = float(np.abs(deviation.of("phase_tolerance", deviation.grid)).max())
-        best = at(best_offset(lambda offset: at(offset).normalized_error, [offset], reach))
+        best = at(best_offset(lambda offset: at(offset).best.error, [offset], reach))
     if best.latency > (most := most_latency(options, task.span.fs)) and latency is None:
         best = allpass_equalizer(task, replace(options, latency=most), choices)
         choices.note("latency", best.latency, "max_latency, since the one with the least error is longer")
@@ -60,7 +55,7 @@ def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Attempt
     choices.note("latency", best.latency, "the one with the least error" if latency is None else None)
     choices.note("method", method, None if options.method else "it needs no choice of weights")
     if options.size is None:
-        choices.note("order", best.size, "the least that meets the tolerances" if best.met else "the nearest")
+        choices.note_size("order", best)
     return best
 
 
@@ -89,12 +84,12 @@ def equalizer_for(
             choices.note("combine", "worst-case", "a filter for the average misses a tolerance")
             other = _served(measurements, aim, is_absolute, replace(options, is_worst_case=True), choices)
             found = found if other.one_misses else other
-        attempt, task, limit, errors, options, choices = found
-        return as_equalizer(attempt, task, measurements, limit, errors, options, sources, choices)
+        equalizer, task, limit, errors, options, choices = found
+        return as_equalizer(equalizer, task, measurements, limit, errors, options, sources, choices)
 
 
 class _Served(NamedTuple):
-    attempt: Attempt
+    equalizer: Equalizer
     task: Task
     limit: Limit | None
     errors: Reals | None  # Of each measurement.
@@ -118,21 +113,21 @@ def _served(
         task = (units := units.centred()).as_task()
     task = with_room_to_boost(task, choices)
     limit = choose_limit(task, measurements, options, choices)
-    attempt, task = _limited(task, limit, options, choices)
+    equalizer, task = _limited(task, limit, options, choices)
     if units and options.is_worst_case:
-        attempt, task, units = _alternated(attempt, task, units, limit, options, choices)
+        equalizer, task, units = _alternated(equalizer, task, units, limit, options, choices)
     if units:
-        errors = (units if options.is_worst_case else units.suited_to(attempt)).errors(attempt, options)
-    return _Served(attempt, task, limit, errors, options, choices)
+        errors = (units if options.is_worst_case else units.suited_to(equalizer)).errors(equalizer, options)
+    return _Served(equalizer, task, limit, errors, options, choices)
 
 
-def _designed(task: Task, options: Options, choices: Choices) -> Attempt:
+def _designed(task: Task, options: Options, choices: Choices) -> Equalizer:
     if options.is_parametric:
         return parametric_equalizer(task, options, choices)
     return (allpass_equalizer if options.is_allpass else fir_equalizer)(task, options, choices)
 
 
-def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices) -> tuple[Attempt, Task]:
+def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices) -> tuple[Equalizer, Task]:
     """A phase that has a tolerance is not given up for the sake of the limit."""
     if limit is None or task.correct == "gain" or options.holds_phase:
         return _designed(task, options, choices), task
@@ -140,27 +135,25 @@ def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices
 
 
 def _alternated(
-    attempt: Attempt, task: Task, units: MeasurementSet, limit: Limit | None, options: Options, choices: Choices
-) -> tuple[Attempt, Task, MeasurementSet]:
+    equalizer: Equalizer, task: Task, units: MeasurementSet, limit: Limit | None, options: Options, choices: Choices
+) -> tuple[Equalizer, Task, MeasurementSet]:
     """Suits what is each unit's own to the filter, and the filter to the units, in turn."""
     if task.is_absolute:
-        return attempt, task, units
+        return equalizer, task, units
     size = (
         options.size
         or choices.values["biquads" if options.is_parametric else "order" if options.is_allpass else "numtaps"]
     )
     options = replace(options, size=cast(int, size))
     for _ in range(_MOST_ROUNDS):
-        suited = units.suited_to(attempt)
-        if (
-            hoped := suited.errors(attempt, options).max()
-        ) > _WORTH_A_ROUND * attempt.error and not hoped <= 1 < attempt.error:
+        suited = units.suited_to(equalizer)
+        hoped, error = suited.errors(equalizer, options).max(), equalizer.best.error
+        if hoped > _WORTH_A_ROUND * error and not hoped <= 1 < error:
             break
         noted = copy.deepcopy(choices)
         found = _limited(replace(task, units=suited.as_task().units), limit, options, noted)
-        if not found[0].error < attempt.error:
+        if not found[0].best.error < error:
             break
-        (attempt, task), units = found, suited
+        (equalizer, task), units = found, suited
         choices.values = noted.values
-    frozen = attempt.outcome.freezing("each measurement's level, flight time and phase offset")
-    return replace(attempt, outcome=frozen), task, units
+    return equalizer.freezing("each measurement's level, flight time and phase offset"), task, units

@@ -1,6 +1,7 @@
 """The automatic choices that follow from the measurement, each with its reason for the report."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from phasewright._equalize.measurements import Measurements
 from phasewright._equalize.options import Options, latency_in_samples, most_latency
 from phasewright._equalize.ringing import SAFE, Limit
 from phasewright._equalize.smoothing import rough_share, smoothed
-from phasewright._equalize.span import NEPER
+from phasewright._filters.outcome import Outcome
 from phasewright._util.errors import SpecError
+from phasewright._util.units import NEPER
 
 _ROUGH = 0.02  # Shares of the band. A notch or two take this much,
 _ROOM = 0.2  # and only reflections this much.
@@ -35,6 +37,12 @@ class Choices:
         self.values[name] = value
         if reason:
             self.reasons[name] = reason
+
+    def note_size(self, name: str, found: Outcome[Any]) -> None:
+        """Note a size that was searched for."""
+        self.note(
+            name, found.best.size, "the least found to meet the tolerances" if found.best.score.met else "the nearest"
+        )
 
 
 def choose_task(

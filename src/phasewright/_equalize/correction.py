@@ -9,9 +9,10 @@ import numpy as np
 
 from phasewright._dsp import MASKED, Interpolant, Response, flight_time, minimum_phase
 from phasewright._equalize.direct_sound import AddedPhase
-from phasewright._equalize.span import NEPER, Bins, Span
+from phasewright._equalize.span import Bins, Span
 from phasewright._spec import Band
 from phasewright._util.arrays import Complexes, Flags, Reals
+from phasewright._util.units import NEPER
 
 # Following a target that falls away past the band, as a crossover does.
 #

@@ -1,26 +1,29 @@
-"""An FIR equaliser: the choice of method and length, and the design at one length."""
+"""An FIR equaliser: the choice of method and latency, and what is asked of the taps at each length."""
 
 import functools
 import itertools
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from phasewright._dsp import MASKED
 from phasewright._equalize.choices import Choices, choose_outside
-from phasewright._equalize.correction import Correction, Task
-from phasewright._equalize.fit import Draft, Fitter
+from phasewright._equalize.correction import STOP_BAND, STOP_BAND_LIMIT, Correction, Task
 from phasewright._equalize.options import Options, latency_in_samples, most_latency
 from phasewright._equalize.span import Span
-from phasewright._equalize.statement import Attempt, allowances, near_outside, objective_of, state
-from phasewright._filters.family import Trial
+from phasewright._equalize.statement import Equalizer, near_outside, objective_of, state, tolerance_goal, tolerances_on
+from phasewright._filters.family import Family, Trial
 from phasewright._filters.fir import minimax_outcome, minimax_trial
 from phasewright._filters.fir.candidate import Fir
+from phasewright._filters.fir.toeplitz import GridFit, GridProblem
 from phasewright._filters.outcome import Outcome
-from phasewright._optim.search import SizeSchedule, best_offset, doubling, least_size, likely_offsets
+from phasewright._optim.search import SizeSchedule, best_offset, doubling, likely_offsets
 from phasewright._spec import Spec, goal_of
+from phasewright._util.arrays import Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.progress import subtask
+from phasewright._util.units import NEPER
 
 _LONGEST_MINIMAX = 512  # Past this, only on request: it is slow, and gains little.
 _LONGEST_SEARCHED = 1 << 16  # It resolves 1 Hz in audio; a search past it would take minutes.
@@ -29,26 +32,42 @@ _SHORT = 48  # Up to this many taps, minimax searches for its own delay.
 _LEADS, _QUICK = 8, 1 << 14
 _PERIODS = 2  # Of the band's low edge: the latency in audio. More leaves fewer taps for the gain's detail.
 _GAIN_LOST = 0.12  # The most gain error, 1 dB, to accept for the sake of the phase.
+_OUTSIDE_WEIGHTS = {
+    "unity": (1e-3, 1e-2),
+    "loose": (3e-5, 1e-4),
+    "free": (1e-5, 1e-5),
+}  # Next to the band and far from it, against 1 inside.
+_ROLL_OFF_WEIGHT = 1e-2
+_UNITY_WITHIN = 0.7 / NEPER  # Under the 1 dB that can be heard, with room for peaks between the bins.
+_SAG = 2.5 / NEPER  # Likewise, under the 3 dB at which a band counts as cut off.
+_STOP_BAND_MARGIN = 3 / NEPER  # Under the limit of a stop band, so that rounding the taps does not break it.
+_INAUDIBLE = 5e-4, 2e-3  # Errors, r.m.s. and peak, that are not worth any latency: 0.002 is 0.017 dB or 0.11 degrees.
 _WITHIN_REACH = 3.0  # A better delay or phase offset will not make up for a larger miss.
 
 
-def fir_equalizer(task: Task, options: Options, choices: Choices) -> Attempt:
-    designer = _Designer(task, options, choose_outside(task, options, choices))
+def fir_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
+    designs = _Designs(task, options, choose_outside(task, options, choices))
+
+    def settled(method: str) -> Equalizer:
+        return cast(Equalizer, _EqualizerFamily(designs, method).settled(options.size))
+
     method, reason = (options.method, None) if options.method else _method(task, options)
     if method == "minimax" and (lack := _lack(task, options)):
         raise SpecError(f'method = "minimax" minimises only what has a tolerance. {lack}, or use "least-squares".')
-    best, size_reason = designer.at_best_length(method)
-    if options.method is None and not best.met and (second := _second_method(method, task, options)):
-        other, other_reason = designer.at_best_length(second)
-        if other.met or (second == "least-squares" and other.normalized_error < best.normalized_error):
-            best, size_reason, reason = other, other_reason, f"it comes nearer to the tolerances than {method}"
-    was_searched = designer.searches_delay(best.size) and best.method == "minimax" and not task.units
-    choices.note("latency", best.latency, "the one with the least error" if was_searched else designer.latency_reason)
+    found = settled(method)
+    if options.method is None and found.normalized_error > 1 and (second := _second_method(method, task, options)):
+        other = settled(second)
+        if other.normalized_error <= 1 or (
+            second == "least-squares" and other.normalized_error < found.normalized_error
+        ):
+            found, reason = other, f"it comes nearer to the tolerances than {method}"
+    was_searched = designs.searches_delay(found.best.size) and found.method == "minimax" and not task.units
+    choices.note("latency", found.latency, "the one with the least error" if was_searched else designs.latency_reason)
     if options.tolerances or options.method or task.units:
-        choices.note("method", best.method, reason)
+        choices.note("method", found.method, reason)
     if options.size is None:
-        choices.note("numtaps", best.size, size_reason)
-    return best
+        choices.note_size("numtaps", found)
+    return found
 
 
 def audio_latency(span: Span, numtaps: int) -> float:
@@ -85,71 +104,49 @@ def _lack(task: Task, options: Options) -> str:
     return "Drop latency" if task.correct == "gain" and latency_in_samples(options, task.span.fs) else ""
 
 
-class _Designer:
+class _Designs:
+    """The designs of one task at any length, each made once."""
+
     def __init__(self, task: Task, options: Options, outside: str) -> None:
-        self._task, self._options, self._outside = task, options, outside
-        self._latency, self.latency_reason = latency_in_samples(options, task.span.fs), None
-        self._fitted, self._squares = functools.cache(self._fit), functools.cache(self._least_squares)
-        self._plain, self._searched = functools.cache(self._plain_minimax), functools.cache(self._searched_minimax)
+        self.task, self.options, self._outside = task, options, outside
+        self.latency, self.latency_reason = latency_in_samples(options, task.span.fs), None
+        self.goal = tolerance_goal(task.span, options.tolerances)
+        self.fitted, self.least_squares = functools.cache(self._fit), functools.cache(self._least_squares)
+        self.plain_minimax = functools.cache(self._plain_minimax)
+        self.searched_minimax = functools.cache(self._searched_minimax)
         self._most = most_latency(options, task.span.fs)
         self._is_fixed = False  # Whether the latency follows from the length.
-        if self._latency is not None:
+        if self.latency is not None:
             return
         if task.correct == "gain":
-            self._latency, self.latency_reason = 0.0, "a minimum-phase filter needs none"
+            self.latency, self.latency_reason = 0.0, "a minimum-phase filter needs none"
         elif not task.is_absolute and task.span.is_audio and not options.seeks_lowest_latency:
             self._is_fixed, self.latency_reason = True, "set by the band and the length, so that all channels agree"
         elif not task.is_absolute and (task.phase_from or 0) >= task.span.high:
-            self._latency, self.latency_reason = 0.0, "the phase is left as it is"
+            self.latency, self.latency_reason = 0.0, "the phase is left as it is"
         elif not task.is_absolute:
-            self.latency_reason = "the lowest whose error is near the best" + ", within max_latency" * (
-                self._most < np.inf
-            )
+            self.latency_reason = "the lowest whose error is near the best"
+            if self._most < np.inf:
+                self.latency_reason += ", within max_latency"
         else:
             assert options.size  # A reference comes with a latency or a length.
-            self._latency = (options.size - 1) // 2
+            self.latency = (options.size - 1) // 2
             self.latency_reason = "the middle tap, so that every channel has the same"
-            if self._latency > self._most:
-                self._latency, self.latency_reason = self._most // 1, "max_latency, so that every channel has the same"
+            if self.latency > self._most:
+                self.latency, self.latency_reason = self._most // 1, "max_latency, so that every channel has the same"
 
     def searches_delay(self, numtaps: int) -> bool:
         return self._outside == "free" and self._latency_at(numtaps) is None and numtaps <= _SHORT
 
     def _latency_at(self, numtaps: int) -> float | None:
         """Return None if it is to be searched for."""
-        return min(audio_latency(self._task.span, numtaps), self._most // 1) if self._is_fixed else self._latency
+        return min(audio_latency(self.task.span, numtaps), self._most // 1) if self._is_fixed else self.latency
 
-    def at_best_length(self, method: str) -> tuple[Attempt, str]:
-        """With the reason for that length."""
-        design = self._searched if method == "minimax" else self._squares
-        if self._options.size:
-            return design(self._options.size), ""
-        span, least = self._task.span, int(np.ceil(self._latency or 0)) + 1
-        longest = max(_LONGEST_MINIMAX if method == "minimax" else _LONGEST_SEARCHED, least)
-        detail = min(span.high - span.low, span.low if span.is_logarithmic and span.low else np.inf)
-        # Each length has its own spec, so the error does not always fall with the length.
-        schedule = SizeSchedule(doubling(max(least, 4), longest), least, hopeful=16 * span.fs / detail, look_below=4)
-
-        def quick(numtaps: int) -> Attempt:
-            return (
-                self._plain(numtaps)
-                if method == "minimax" and not self._squares(numtaps).met
-                else self._squares(numtaps)
-            )
-
-        def enough(numtaps: int) -> Attempt:
-            return design(numtaps) if 1 < quick(numtaps).normalized_error < _WITHIN_REACH else quick(numtaps)
-
-        size, largest = least_size(lambda n: enough(n).normalized_error, schedule, lambda n: quick(n).normalized_error)
-        found = design(size) if design(size).met or not enough(size).met else enough(size)
-        missed = f"none up to {largest:,} meets the tolerances; more gain little"
-        return found, "the fewest found to meet the tolerances" if found.met else missed
-
-    def _fit(self, numtaps: int) -> tuple[Correction, Draft]:
+    def _fit(self, numtaps: int) -> tuple[Correction, GridFit, float]:
         """A bass phase that is out of reach would tear holes in the gain, so it is given up, an octave at a time."""
-        task, whole = self._task, self._fit_from(numtaps, None)
-        is_ours = task.has_own_line and self._options.phase_offset is None
-        is_bound = not (is_ours or task.added) or bool(self._options.tolerances)
+        task, whole = self.task, self._fit_from(numtaps, None)
+        is_ours = task.has_own_line and self.options.phase_offset is None
+        is_bound = not (is_ours or task.added) or bool(self.options.tolerances)
         corners = task.span.high / 2.0 ** np.arange(10, -1, -1)
         corners = corners[corners > 1.2 * (task.phase_from or task.span.low)]
         if is_bound or not task.span.is_logarithmic or whole[1].gain_peak <= _GAIN_LOST or not corners.size:
@@ -158,110 +155,208 @@ class _Designer:
         fits = itertools.chain([whole], (self._fit_from(numtaps, corner) for corner in corners[:-1]), [last])
         return next(one for one in fits if one[1].gain_peak <= 1.5 * last[1].gain_peak + _GAIN_LOST)
 
-    def _fit_from(self, numtaps: int, phase_from: float | None) -> tuple[Correction, Draft]:
-        correction = Correction(self._task, numtaps, phase_from)
-        fitter, allowed = Fitter(correction, numtaps, self._outside), allowances(correction, self._options.tolerances)
-        if (latency := self._latency_at(numtaps)) is not None:
-            return correction, fitter.finished(fitter.plain(latency), allowed, latency_is_free=False)
-        most = min(self._most, correction.lead)
-        is_exacting = bool(self._options.tolerances)
-        if (enough := max(_LEADS * correction.lead, _QUICK)) < numtaps:
-            shorter = Fitter(Correction(self._task, int(enough), phase_from), int(enough), self._outside)
-            first = fitter.plain(shorter.at_lowest_good_latency(most, is_exacting=is_exacting).latency)
+    def _fit_from(self, numtaps: int, phase_from: float | None) -> tuple[Correction, GridFit, float]:
+        """Return the ideal filter, its fit by least squares, and the phase offset that suits the tolerances."""
+        correction, tolerances = Correction(self.task, numtaps, phase_from), self.options.tolerances
+        problem, latency = _grid_problem(correction, numtaps, self._outside), self._latency_at(numtaps)
+        if latency is not None:
+            first = problem.solved(latency)
+        elif (enough := max(_LEADS * correction.lead, _QUICK)) < numtaps:
+            shorter = _grid_problem(Correction(self.task, int(enough), phase_from), int(enough), self._outside)
+            first = problem.solved(shorter.at_lowest_good_delay(self._most, is_exacting=bool(tolerances)).delay)
         else:
-            first = fitter.at_lowest_good_latency(most, is_exacting=is_exacting)
-        return correction, fitter.finished(first, allowed, latency_is_free=first.latency + 0.5 <= self._most)
+            first = problem.at_lowest_good_delay(self._most, is_exacting=bool(tolerances))
+        is_free = latency is None and self.task.has_own_line and first.delay + 0.5 <= self._most
+        fit = problem.constrained(first, tolerances_on(correction.bins, self.goal, tolerances), delay_is_free=is_free)
+        return (
+            correction,
+            fit,
+            fit.offset + (problem.mid_range_phase(fit) if tolerances and problem.offset_is_free else 0),
+        )
 
-    def _least_squares(self, numtaps: int) -> Attempt:
+    def _least_squares(self, numtaps: int) -> Equalizer:
         with subtask(f"{numtaps:,} taps"):
-            correction, fit = self._fitted(numtaps)
-        delay, tolerances = fit.latency + correction.flight, self._options.tolerances
-        offset = fit.offset + (_mid_range(correction, fit) if tolerances and self._task.offset_is_free else 0)
-        spec = state(correction, delay=delay, offset=offset, tolerances=tolerances)
-        found = Outcome(Fir(fit.taps, goal_of(spec), delay), "local" if fit.is_settled else "stopped")
-        objective = functools.partial(objective_of, correction.bins, fit.solves)
-        return Attempt(found, spec, "least-squares", fit.latency, correction.phase_from, objective)
+            correction, fit, offset = self.fitted(numtaps)
+        delay = fit.delay + correction.flight
+        spec = state(correction, delay=delay, offset=offset, tolerances=self.options.tolerances)
+        return Equalizer(
+            Fir(fit.taps, goal_of(spec), delay),
+            "local" if fit.is_settled else "stopped",
+            spec=spec,
+            method="least-squares",
+            latency=fit.delay,
+            phase_from=correction.phase_from,
+            objective=functools.partial(objective_of, correction.bins, fit.solves),
+        )
 
-    def _plain_minimax(self, numtaps: int) -> Attempt:
+    def _plain_minimax(self, numtaps: int) -> Equalizer:
         """Least squares goes first, to settle the phase offset, the latency and the response outside the band."""
-        correction, fit = self._fitted(numtaps)
-        return self._minimax(correction, fit, fit.latency + correction.flight)
+        correction, fit, _ = self.fitted(numtaps)
+        return self._minimax(correction, fit, fit.delay + correction.flight)
 
-    def _searched_minimax(self, numtaps: int) -> Attempt:
-        (correction, fit), best = self._fitted(numtaps), self._plain(numtaps)
-        if self._task.units:
+    def _searched_minimax(self, numtaps: int) -> Equalizer:
+        (correction, fit, _), best = self.fitted(numtaps), self.plain_minimax(numtaps)
+        if self.task.units:
             return self._as_for_the_centre(best)
         if self.searches_delay(numtaps):  # That search is not exhaustive, so the plain design stays in the running.
             found = self._minimax(correction, fit, "auto")
-            best = found if found.normalized_error <= best.normalized_error and found.latency <= self._most else best
+            best = found if found.best.error <= best.best.error and found.latency <= self._most else best
         return self._with_best_offset(best, correction.offset + fit.offset) if self._offset_matters else best
 
-    def _as_for_the_centre(self, plain: Attempt) -> Attempt:
+    def _as_for_the_centre(self, plain: Equalizer) -> Equalizer:
         """The units' spread hides the best delay and offset, so those are searched for with their centre."""
-        spread_sets_it = any(note.topic == "plant" for note in plain.outcome.notes)
-        if not spread_sets_it and (self.searches_delay(plain.size) or self._offset_matters):
-            centre = _Designer(replace(self._task, units=None), self._options, self._outside)._searched(plain.size)
-            spec = replace(centre.spec, plant=None, plants=plain.spec.plants, delay=centre.outcome.best.delay)
-            found = minimax_outcome(plain.size, spec).freezing(*self._frozen_in(spec))
-            return min(plain, replace(centre, outcome=found, spec=spec), key=lambda attempt: attempt.normalized_error)
+        spread_sets_it = any(note.topic == "plant" for note in plain.notes)
+        if not spread_sets_it and (self.searches_delay(plain.best.size) or self._offset_matters):
+            centre = _Designs(replace(self.task, units=None), self.options, self._outside).searched_minimax(
+                plain.best.size
+            )
+            spec = replace(centre.spec, plant=None, plants=plain.spec.plants, delay=centre.best.delay)
+            found = minimax_outcome(plain.best.size, spec).freezing(*self._frozen_in(spec))
+            return min(plain, replace(centre, **vars(found), spec=spec), key=lambda one: one.best.error)
         return plain
 
-    def _with_best_offset(self, first: Attempt, natural: float) -> Attempt:
+    def _with_best_offset(self, first: Equalizer, natural: float) -> Equalizer:
         """Each offset gets the design that it would get if the user gave it."""
 
         @functools.cache
-        def turned(offset: float) -> _Designer:
-            designer = _Designer(replace(self._task, phase_offset=offset), self._options, self._outside)
-            designer._latency = first.latency
+        def turned(offset: float) -> _Designs:
+            designer = _Designs(replace(self.task, phase_offset=offset), self.options, self._outside)
+            designer.latency = first.latency
             return designer
 
-        trials = {natural: Trial(iter(()), lambda: first.outcome)}
+        trials = {natural: Trial(iter(()), lambda: first)}
 
         def error(offset: float) -> float:
             if offset not in trials:
-                correction, fit = turned(offset)._fitted(first.size)
-                trials[offset] = minimax_trial(first.size, self._spec(correction, fit, fit.latency + correction.flight))
+                correction, fit, _ = turned(offset).fitted(first.best.size)
+                trials[offset] = minimax_trial(
+                    first.best.size, self._spec(correction, fit, fit.delay + correction.flight)
+                )
             return trials[offset].cost_among(trials.values())
 
         def misfit(offset: float) -> float:
-            correction = Correction(replace(self._task, phase_offset=offset), first.size, first.phase_from)
-            return Fitter(correction, first.size, self._outside).plain(first.latency).rms
+            correction = Correction(replace(self.task, phase_offset=offset), first.best.size, first.phase_from)
+            return _grid_problem(correction, first.best.size, self._outside).solved(first.latency).rms
 
         offset = best_offset(error, [natural, *likely_offsets(misfit, natural)[:2]])
-        best = first if offset == natural else min(first, turned(offset)._plain(first.size), key=lambda one: one.error)
-        return replace(best, outcome=best.outcome.freezing("phase_offset"))
+        best = (
+            first
+            if offset == natural
+            else min(first, turned(offset).plain_minimax(first.best.size), key=lambda one: one.best.error)
+        )
+        return best.freezing("phase_offset")
 
     @property
     def _offset_matters(self) -> bool:
         """Complex taps can turn the phase as a whole; real ones cannot."""
-        tolerances = self._options.tolerances
+        tolerances = self.options.tolerances
         return (
-            self._task.offset_is_free
-            and self._task.span.is_real
-            and ("phase_tolerance" in tolerances or not tolerances)
+            self.task.offset_is_free and self.task.span.is_real and ("phase_tolerance" in tolerances or not tolerances)
         )
 
     def _frozen_in(self, spec: Spec) -> list[str]:
         """The choices that a proof does not cover. Bands between the first and the last hold the response outside."""
-        return ["phase_offset"] * self._offset_matters + ["the response outside the band"] * (len(spec.bands) > 2)
+        frozen = {"phase_offset": self._offset_matters, "the response outside the band": len(spec.bands) > 2}
+        return [name for name in frozen if frozen[name]]
 
-    def _spec(self, correction: Correction, fit: Draft, delay: float | str) -> Spec:
-        outside = () if self._outside == "free" else near_outside(correction, fit.taps, fit.latency)
+    def _spec(self, correction: Correction, fit: GridFit, delay: float | str) -> Spec:
+        outside = () if self._outside == "free" else near_outside(correction, fit.taps, fit.delay)
         delay = delay if isinstance(delay, str) else round(delay, 9)  # The delay at which a family designs.
-        return state(correction, delay=delay, offset=fit.offset, tolerances=self._options.tolerances, more=outside)
+        return state(correction, delay=delay, offset=fit.offset, tolerances=self.options.tolerances, more=outside)
 
-    def _minimax(self, correction: Correction, fit: Draft, delay: float | str) -> Attempt:
+    def _minimax(self, correction: Correction, fit: GridFit, delay: float | str) -> Equalizer:
         spec = self._spec(correction, fit, delay)
         found = minimax_outcome(len(fit.taps), spec).freezing(*self._frozen_in(spec))
         latency = self._latency_at(len(fit.taps))
         if latency is None:
             latency = float(found.best.delay - correction.flight)
-        return Attempt(found, spec, "minimax", latency, correction.phase_from)
+        return Equalizer(**vars(found), spec=spec, method="minimax", latency=latency, phase_from=correction.phase_from)
 
 
-def _mid_range(correction: Correction, fit: Draft) -> float:
-    """The further offset that centres the phase error between its extremes, as a tolerance sees it."""
-    bins = correction.bins
-    ratio = bins.response(fit.taps)[bins.band] / correction.at(fit.latency)[bins.band]
-    phase = np.angle(ratio * np.exp(-1j * fit.offset))
-    return float(phase.max() + phase.min()) / 2
+class _EqualizerFamily(Family[Fir]):
+    """One method at every length. Its delay is the latency, which each length's fit by least squares settles."""
+
+    def __init__(self, designs: _Designs, method: str) -> None:
+        super().__init__(designs.goal)
+        self._designs, self._is_minimax = designs, method == "minimax"
+        self._thorough = designs.searched_minimax if self._is_minimax else designs.least_squares
+
+    def size_text(self, size: int) -> str:
+        return f"{size:,} tap{'s' * (size > 1)}"
+
+    def schedule(self) -> SizeSchedule:
+        span, least = self._designs.task.span, int(np.ceil(self._designs.latency or 0)) + 1
+        longest = max(_LONGEST_MINIMAX if self._is_minimax else _LONGEST_SEARCHED, least)
+        detail = min(span.high - span.low, span.low if span.is_logarithmic and span.low else np.inf)
+        # Each length has its own spec, so the error does not always fall with the length.
+        return SizeSchedule(doubling(max(least, 4), longest), least, hopeful=16 * span.fs / detail, look_below=4)
+
+    def best_delay(self, size: int, quick: bool = False) -> float:
+        return self._designs.least_squares(size).latency
+
+    def quick_error(self, size: int) -> float:
+        """The hard limits are often at theirs, and would hide the margin that the band has."""
+        found = self._quick(size)
+        return found.best.error if found.normalized_error <= 1 else found.normalized_error
+
+    def run(self, size: int, delay: float) -> Outcome[Fir]:
+        quick = self._quick(size)
+        return self._thorough(size) if 1 < quick.normalized_error < _WITHIN_REACH else quick
+
+    def final(self, size: int, delay: float) -> Outcome[Fir]:
+        """A trial that met the tolerances is not given up for a filter that misses them."""
+        found = self._thorough(size)
+        if self._designs.options.size or found.normalized_error <= 1:
+            return found
+        return trial if (trial := self.run(size, delay)).normalized_error <= 1 else found
+
+    def _quick(self, size: int) -> Equalizer:
+        found = self._designs.least_squares(size)
+        return self._designs.plain_minimax(size) if self._is_minimax and found.normalized_error > 1 else found
+
+
+def _grid_problem(correction: Correction, numtaps: int, outside: str) -> GridProblem:
+    """State the ideal filter, with its weights and its bounds, for least squares."""
+    task, bins, span = correction.task, correction.bins, correction.task.span
+    density = np.ones(len(bins.f))
+    if span.is_logarithmic:  # Octaves count alike, down to where the taps resolve them.
+        density += span.high / 4 / np.maximum(bins.f, max(span.low / 2, span.fs / numtaps / 2))
+    near, far = _OUTSIDE_WEIGHTS[outside]
+    fading = np.where(bins.distance > 0, near * (far / near) ** bins.distance.clip(max=1), 1)
+    fading[correction.is_rolling_off] = _ROLL_OFF_WEIGHT
+    # Errors count as shares of the gain, but in a stop band only as shares of its limit.
+    level = np.where(correction.is_stopped, STOP_BAND, correction.level)
+    floor, ceiling = _level_bounds(correction, numtaps, outside)
+    return GridProblem(
+        grid=bins,
+        numtaps=numtaps,
+        desired=correction.at,
+        band=bins.band,
+        weight=density * fading * np.exp(-2 * level),
+        share=density[bins.band] / density[bins.band].sum(),
+        floor=floor,
+        ceiling=ceiling,
+        max_level=task.max_boost,
+        offset_is_free=task.offset_is_free,
+        lag=task.added.lag if task.added else 0.0,
+        lead=correction.lead,
+        has_quiet_ends=span.is_audio,
+        negligible=_INAUDIBLE if span.is_audio else None,
+    )
+
+
+def _level_bounds(correction: Correction, numtaps: int, outside: str) -> tuple[Reals, Reals]:
+    """Return the least and the most that the filter's level may be outside the band, in nepers."""
+    level, bins, span = correction.level, correction.bins, correction.task.span
+    floor, ceiling = np.full(len(level), -np.inf), np.full(len(level), np.inf)
+    if outside != "free":
+        floor[bins.distance > 0] = min(level[bins.band].min(), 0) - _SAG
+    if outside == "unity":
+        far, f = bins.distance >= 0.98, bins.f
+        if span.is_real:
+            # Below a band edge that the taps cannot resolve, 0 dB would cost the bottom of the band.
+            far = np.where(f < span.low, (f <= span.low / 2 + f[1]) & (span.low * numtaps >= span.fs), far)
+        floor[far], ceiling[far] = -_UNITY_WITHIN, _UNITY_WITHIN
+    floor[correction.is_rolling_off], ceiling[correction.is_rolling_off] = -np.inf, np.inf
+    ceiling[correction.is_stopped] = STOP_BAND_LIMIT - _STOP_BAND_MARGIN
+    return floor, ceiling

@@ -11,7 +11,7 @@ from phasewright._equalize.direct_sound import ImpulseResponse, windowed
 from phasewright._equalize.options import Options
 from phasewright._equalize.smoothing import smoothed
 from phasewright._equalize.span import Span
-from phasewright._equalize.statement import Attempt
+from phasewright._equalize.statement import Equalizer
 from phasewright._result import score
 from phasewright._spec import goal_of
 from phasewright._util.arrays import Complexes, Reals
@@ -128,9 +128,9 @@ class MeasurementSet:
         plant = Trace(ensemble._responses(middle[None])[0], self.task.span)
         return replace(ensemble, task=replace(self.task, plant=plant), logs=ensemble.logs - middle)
 
-    def suited_to(self, attempt: Attempt) -> "MeasurementSet":
+    def suited_to(self, equalizer: Equalizer) -> "MeasurementSet":
         """Each with the level, flight time and phase offset that leave it the least error behind this filter."""
-        best, w = attempt.outcome.best, self.task.span.w(self.f)
+        best, w = equalizer.best, self.task.span.w(self.f)
         plant = self.task.plant
         total = np.exp(
             plant.level(self.f) + 1j * (plant.phase(self.f) - plant.flight * w)
@@ -142,10 +142,10 @@ class MeasurementSet:
         """To serve them all."""
         return replace(self.task, units=self._responses(self.logs))
 
-    def errors(self, attempt: Attempt, options: Options) -> Reals:
+    def errors(self, equalizer: Equalizer, options: Options) -> Reals:
         """Of each, as `error` is defined."""
-        best = attempt.outcome.best
-        spec = replace(attempt.spec, bands=attempt.spec.bands[:1], plant=None, plants=self._responses(self.logs))
+        best = equalizer.best
+        spec = replace(equalizer.spec, bands=equalizer.spec.bands[:1], plant=None, plants=self._responses(self.logs))
         errors = np.zeros(len(self.logs))
         for check in score(
             best.coefficients.system, goal_of(spec), best.delay, options.is_allpass, every_plant=True

@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from phasewright._equalize.direct_sound import Window
+from phasewright._filters.parametric import MAX_BIQUADS
+from phasewright._filters.parametric.fit import LEAST_Q
 from phasewright._spec import KINDS, MAX_ORDER, MAX_TAPS, Band
 from phasewright._util.errors import SpecError, located, shown
 from phasewright._util.units import as_quantity, choice, count_or_auto, hertz, is_auto, quantity
@@ -18,8 +20,6 @@ COMBINATIONS = ("average", "worst-case")
 OUTSIDES = ("auto", "unity", "free")
 METHODS = ("auto", "least-squares", "minimax")
 SHAPE_CHOICES = ("all", "peaks")
-MAX_BIQUADS = 32
-LEAST_Q = 0.3
 _OCTAVES = tuple(1000 * 2.0**step for step in range(-5, 5))  # The sliders of a ten-band graphic equaliser.
 _LEAST_MAX_Q, _MOST_Q = 0.5, 50.0
 _MOST_BOOST = 120.0  # dB

@@ -16,14 +16,13 @@ from phasewright._equalize.inputs import Sources
 from phasewright._equalize.measurements import Measurements
 from phasewright._equalize.options import Options, most_latency
 from phasewright._equalize.ringing import Limit
-from phasewright._equalize.span import NEPER
-from phasewright._equalize.statement import Attempt, behind_the_plant, faithful_points, outline
+from phasewright._equalize.statement import Equalizer, behind_the_plant, faithful_points, outline
 from phasewright._filters.outcome import design_of
 from phasewright._result import Certificate, Deviation, Record
 from phasewright._spec import goal_of
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, warn
-from phasewright._util.units import delay_text, levels
+from phasewright._util.units import NEPER, delay_text, levels
 
 # Each measurement's own result: as it was read, with no smoothing or window, times the final filter.
 
@@ -39,9 +38,9 @@ class Results:
     """`figures` has a row for each measurement, in which a pair is before and after the filter."""
 
     def __init__(
-        self, measurements: Measurements, attempt: Attempt, task: Task, *, is_room: bool, in_time: bool
+        self, measurements: Measurements, equalizer: Equalizer, task: Task, *, is_room: bool, in_time: bool
     ) -> None:
-        self._attempt, self._task, self._span = attempt, task, task.span
+        self._equalizer, self._task, self._span = equalizer, task, task.span
         self._drawn = task.span.even_points(_DRAWN_POINTS)
         self._curves: dict[str, list[tuple[Reals, Reals]]] = defaultdict(list)
         self._last: tuple[Reals, Complexes, Reals] = np.empty(0), np.empty(0), np.empty(0)
@@ -49,7 +48,7 @@ class Results:
         self.figures = [self._in_frequency(one, is_room) for one in measurements.raw]
         self._times: dict[str, Reals] = {}
         if is_room or in_time:
-            taps = attempt.impulse
+            taps = equalizer.impulse
             for row, seat in zip(self.figures, measurements.seats, strict=True):
                 row |= self._in_time((seat, seat.through(taps)), is_room)
 
@@ -72,7 +71,7 @@ class Results:
             f = np.union1d(f, span.even_points(_FEWEST_JUDGED_POINTS))
             h = Interpolant(response, span.low, span.high).at(f)
         if not np.array_equal(f, self._last[0]):
-            self._last = f, self._attempt.outcome.best.coefficients.system.response(span.w(f)), task.aimed_level(f)
+            self._last = f, self._equalizer.best.coefficients.system.response(span.w(f)), task.aimed_level(f)
         h = h / self._calibration.at(f) if self._calibration else h
         pair, share = (h, h * self._last[1]), np.gradient(np.log(f) if span.is_logarithmic else f)
         if task.corrects_gain:
@@ -149,7 +148,7 @@ _RESHAPES = 0.05  # The share of a pulse that a phase offset turns into its Hilb
 
 
 def as_equalizer(
-    attempt: Attempt,
+    equalizer: Equalizer,
     task: Task,
     measurements: Measurements,
     limit: Limit | None,
@@ -159,16 +158,17 @@ def as_equalizer(
     choices: Choices,
 ) -> Design:
     measured = measurements.seen
-    found, size = (
-        attempt.outcome,
-        {"order": options.size or "auto"} if options.is_allpass else {"numtaps": attempt.size},
-    )
-    request: dict[str, object] = {"type": "allpass" if options.is_allpass else "fir", **size, "method": attempt.method}
+    size = {"order": options.size or "auto"} if options.is_allpass else {"numtaps": equalizer.best.size}
+    request: dict[str, object] = {
+        "type": "allpass" if options.is_allpass else "fir",
+        **size,
+        "method": equalizer.method,
+    }
     if options.is_parametric:
-        request = {"type": "iir", "biquads": options.size or "auto", "method": attempt.method}
-    record = record_of(design_of(found, attempt.spec, request))
+        request = {"type": "iir", "biquads": options.size or "auto", "method": equalizer.method}
+    record = record_of(design_of(equalizer, equalizer.spec, request))
     if task.has_own_line:
-        _note_offset(attempt, task, options, choices)
+        _note_offset(equalizer, task, options, choices)
     request |= {"equalize": sources.names | choices.values}
     display: dict[str, object] = {
         "reasons": choices.reasons,
@@ -184,23 +184,24 @@ def as_equalizer(
     details, is_heard = record.details, options.max_pre_ringing is not None
     # One measurement that was used as it is has no result but the design's.
     if len(measurements.raw) > 1 or choices.octaves or options.window or choices.is_room or is_heard:
-        results = Results(measurements, attempt, task, is_room=choices.is_room, in_time=is_heard)
+        results = Results(measurements, equalizer, task, is_room=choices.is_room, in_time=is_heard)
         details = details | {"measurements": list(_rows(results, sources, errors, options))}
         display["each"] = results.curves()
-    rings = limit is not None and not limit.is_kept_by(attempt.impulse)
-    shortfalls = list(_limits(replace(record, spec=behind_the_plant(attempt.spec, task)), attempt, task, options))
+    rings = limit is not None and not limit.is_kept_by(equalizer.impulse)
+    shortfalls = list(_limits(replace(record, spec=behind_the_plant(equalizer.spec, task)), equalizer, task, options))
     shortfalls += _of_the_lot(record, errors, sources, options)
-    limits = [*shortfalls, *_in_time(attempt, task, limit if rings else None, options)]
-    # The notes of `fir` speak of a spec's keys, which `equalize` lacks; those of `allpass` speak of the order.
-    reasons = (*limits, *(record.notes if record.is_allpass else ()))
+    limits = [*shortfalls, *_in_time(equalizer, task, limit if rings else None, options)]
+    # The pipeline's other notes speak of a spec's keys, which `equalize` lacks.
+    own = [note for note in equalizer.notes if note.topic == "size" and not options.is_parametric]
+    reasons = (*limits, *(record.notes if options.is_allpass else own))
     notes = (
         *reasons,
-        *_unproved(found.certificate),
+        *_unproved(equalizer.certificate),
         *_assumptions(task, measured),
         *(Note("input", remark) for remark in sources.remarks),
     )
     if not record.met:
-        worst = found.best.score.misses[0]
+        worst = equalizer.best.score.misses[0]
         doubt = f"the equaliser misses its {worst.kind}: it needs {worst.normalized.highest:.4g} times as much."
         warn("\n".join([doubt, *map(str, reasons)]))
     elif serious := [str(note) for note in limits if note.is_warning]:
@@ -210,11 +211,11 @@ def as_equalizer(
     if one_misses or (rings and options.max_pre_ringing is not None):
         record = replace(record, met=False)
     if limit is not None and options.max_pre_ringing is not None:
-        record = replace(record, spec=limit.added_to(attempt.spec, attempt.impulse, record.delay))
-    objective = {"norm": "peak" if attempt.method == "minimax" else "squares"}
-    objective |= attempt.objective() if attempt.objective else {"of": "spec"}
+        record = replace(record, spec=limit.added_to(equalizer.spec, equalizer.impulse, record.delay))
+    objective = {"norm": "peak" if equalizer.method == "minimax" else "squares"}
+    objective |= equalizer.objective() if equalizer.objective else {"of": "spec"}
     record = replace(
-        record, latency=float(attempt.latency), request=request, details=details, display=display, notes=notes
+        record, latency=float(equalizer.latency), request=request, details=details, display=display, notes=notes
     )
     return Design(replace(record, objective=objective))
 
@@ -242,24 +243,24 @@ def _of_the_lot(record: Record, errors: Reals | None, sources: Sources, options:
         )
 
 
-def _note_offset(attempt: Attempt, task: Task, options: Options, choices: Choices) -> None:
+def _note_offset(equalizer: Equalizer, task: Task, options: Options, choices: Choices) -> None:
     """A free offset is measured from the filter, where its phase is corrected."""
     if task.phase_offset is not None:
         reason = "the measurement's polarity, so a pulse keeps its shape" if options.phase_offset is None else None
         choices.note("phase_offset", task.phase_offset, reason)
         return
     f = task.span.even_points(2048)
-    if not (f := f[f > (attempt.phase_from or -np.inf)]).size:
+    if not (f := f[f > (equalizer.phase_from or -np.inf)]).size:
         return
-    best, w = attempt.outcome.best, task.span.w(f)
-    band = Deviation(best.coefficients.system, goal_of(behind_the_plant(attempt.spec, task)).targets[0], best.delay)
+    best, w = equalizer.best, task.span.w(f)
+    band = Deviation(best.coefficients.system, goal_of(behind_the_plant(equalizer.spec, task)).targets[0], best.delay)
     left = np.angle(band.response(w)) + band.delay * w - task.wanted_phase(f)[0]
     offset = float(np.angle(np.exp(1j * left).sum()))
     reshapes = task.span.is_real and abs(np.sin(offset)) > _RESHAPES
     choices.note("phase_offset", offset, "free, which changes the shape of a pulse" if reshapes else "free")
 
 
-def _limits(record: Record, attempt: Attempt, task: Task, options: Options) -> Iterator[Note]:
+def _limits(record: Record, equalizer: Equalizer, task: Task, options: Options) -> Iterator[Note]:
     """What keeps the filter from the target."""
     assert record.spec is not None
     span, f = task.span, task.span.even_points(2048)
@@ -279,12 +280,12 @@ def _limits(record: Record, attempt: Attempt, task: Task, options: Options) -> I
             share > _MUCH_HELD_BACK or task.is_absolute,
         )
     if options.is_parametric:
-        yield from attempt.outcome.notes
+        yield from equalizer.notes
         return
     if task.is_absolute and task.aim and task.correct != "gain" and not record.is_allpass:
         lag = task.added.lag if task.added else task.aim.flight - task.plant.flight
-        if not 0 <= attempt.latency + lag <= attempt.size - 1:
-            more_latency = "Raise latency" if -lag <= attempt.size - 1 else "Add taps, and raise latency"
+        if not 0 <= equalizer.latency + lag <= equalizer.best.size - 1:
+            more_latency = "Raise latency" if -lag <= equalizer.best.size - 1 else "Add taps, and raise latency"
             when, remedy = (
                 ("later", "Add taps, or lower latency") if lag > 0 else ("sooner", f"{more_latency} above that")
             )
@@ -296,22 +297,22 @@ def _limits(record: Record, attempt: Attempt, task: Task, options: Options) -> I
             )
             return
     # Past the middle tap, more latency only takes room from the ringing that follows the peak.
-    is_late = not record.is_allpass and attempt.latency > attempt.size / 2
-    is_held = options.latency is not None or attempt.latency + 1 > most_latency(options, span.fs)
+    is_late = not record.is_allpass and equalizer.latency > equalizer.best.size / 2
+    is_held = options.latency is not None or equalizer.latency + 1 > most_latency(options, span.fs)
     more = "more latency" if is_held and not is_late else "more taps"
-    if attempt.phase_from:
-        below = f" below {span.text(float(f'{attempt.phase_from:.2g}'))}" if attempt.phase_from < span.high else ""
-        if attempt.phase_from == task.phase_from:
+    if equalizer.phase_from:
+        below = f" below {span.text(float(f'{equalizer.phase_from:.2g}'))}" if equalizer.phase_from < span.high else ""
+        if equalizer.phase_from == task.phase_from:
             note = f"The phase is left as it is{below}. Correcting it would ring more than max_pre_ringing allows."
         else:
             note = f"The phase is left as it is{below}. Correcting it would spoil the gain: it needs {more}."
         # To give up the bass is what a limit is for.
-        is_expected = below and (attempt.phase_from == task.phase_from or options.max_latency is not None)
+        is_expected = below and (equalizer.phase_from == task.phase_from or options.max_latency is not None)
         yield Note("phase", note, is_warning=options.correct is not None and not is_expected)
-    system, f = attempt.outcome.best.coefficients.system, faithful_points(attempt.spec, f)
+    system, f = equalizer.best.coefficients.system, faithful_points(equalizer.spec, f)
     reached = Deviation(system, goal_of(record.spec).targets[0], record.delay).turned(span.w(f))
     # Where the phase is not corrected, it is no error.
-    reached = np.where((f <= (attempt.phase_from or -np.inf)) | (task.correct == "gain"), np.abs(reached), reached)
+    reached = np.where((f <= (equalizer.phase_from or -np.inf)) | (task.correct == "gain"), np.abs(reached), reached)
     error = np.abs(reached / np.exp(task.plant.level(f) + np.minimum(task.needed_level(f), task.max_boost)) - 1)
     asked = _size_of_the_job(record, task, f)
     if error.max() > _NOTABLE and not options.tolerances:
@@ -319,7 +320,7 @@ def _limits(record: Record, attempt: Attempt, task: Task, options: Options) -> I
         if is_held and task.correct != "gain":
             remedy += ", lower the latency" if is_late else ", allow more latency"
         elif not record.is_allpass and span.is_logarithmic:
-            cause = f" These taps resolve about {span.text(float(f'{span.fs / attempt.size:.2g}'))}."
+            cause = f" These taps resolve about {span.text(float(f'{span.fs / equalizer.best.size:.2g}'))}."
         yield Note(
             "size",
             f"The filter misses the correction by up to {error.max():.0%}, near {near(error.argmax())}.{cause}",
@@ -329,22 +330,22 @@ def _limits(record: Record, attempt: Attempt, task: Task, options: Options) -> I
         )
 
 
-def _in_time(attempt: Attempt, task: Task, broken: Limit | None, options: Options) -> Iterator[Note]:
+def _in_time(equalizer: Equalizer, task: Task, broken: Limit | None, options: Options) -> Iterator[Note]:
     span = task.span
     if broken is not None:
-        reached = max(seat.through(attempt.impulse).pre_ringing for seat in broken.seats)
+        reached = max(seat.through(equalizer.impulse).pre_ringing for seat in broken.seats)
         finding = f"The corrected response rings at {reached:.1f} dB ahead of its direct sound, over max_pre_ringing."
         remedy = "Drop the tolerance on the phase or delay, or raise the limit."
         if not options.holds_phase:
             remedy = "No phase is corrected, so that is the measurement's own noise or rise. Raise the limit."
         yield Note("phase", finding, remedy, is_warning=True)
-    if task.correct == "gain" and not task.is_absolute and options.latency is not None and attempt.latency:
+    if task.correct == "gain" and not task.is_absolute and options.latency is not None and equalizer.latency:
         finding = (
-            f"The filter is minimum phase, so its latency of {delay_text(attempt.latency, span.fs)} is only silence."
+            f"The filter is minimum phase, so its latency of {delay_text(equalizer.latency, span.fs)} is only silence."
         )
         yield Note("delay", finding, "For a ceiling, give max_latency in its place.", is_warning=True)
     is_fixed = span.is_audio and not options.is_allpass and options.latency is None and not options.seeks_lowest_latency
-    if is_fixed and task.has_own_line and options.holds_phase and not attempt.met:
+    if is_fixed and task.has_own_line and options.holds_phase and not equalizer.best.score.met:
         yield Note("delay", "The latency is set by the band and the length.", 'Another may do: try latency = "lowest".')
     if options.window and not options.window.in_cycles and span.low * options.window.length < 1:
         lowest = span.text(float(f"{1 / options.window.length:.3g}"))

@@ -9,7 +9,7 @@ import numpy as np
 from phasewright._dsp import MASKED
 from phasewright._equalize.correction import Correction, Task
 from phasewright._equalize.direct_sound import AddedPhase, ImpulseResponse
-from phasewright._equalize.statement import Attempt
+from phasewright._equalize.statement import Equalizer
 from phasewright._spec import MAX_TAPS, Mask, Spec
 from phasewright._util.arrays import Reals
 
@@ -53,13 +53,13 @@ class Limit:
         return replace(spec, bands=[*spec.bands, *masks], delay=delay)
 
 
-def within(limit: Limit, task: Task, design: Callable[[Task], Attempt]) -> tuple[Attempt, Task]:
+def within(limit: Limit, task: Task, design: Callable[[Task], Equalizer]) -> tuple[Equalizer, Task]:
     """The first design whose final coefficients keep the limit, or else the one that leaves the phase alone."""
     for rung in _rungs(task):
         # The ideal filter is quick to try. But a linear phase rings less in few taps, so that is always designed.
         is_hopeful = rung.added is None or limit.is_kept_by(_ideal(rung), _MARGIN)
-        if is_hopeful and limit.is_kept_by((attempt := design(rung)).impulse):
-            return attempt, rung
+        if is_hopeful and limit.is_kept_by((equalizer := design(rung)).impulse):
+            return equalizer, rung
     return design(last := _without_phase(task)), last
 
 

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
-from phasewright._dsp import Response, folded_cepstrum
-from phasewright._util.arrays import Complexes, Flags, Reals
+from phasewright._dsp import Response
+from phasewright._filters.fir.toeplitz import FftGrid
+from phasewright._util.arrays import Flags, Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.units import frequency_text, is_rate
 
-NEPER = 20 / math.log(10)  # In decibels. The equaliser holds its levels in nepers.
 _BINS_PER_TAP = 8  # A ripple's peak is then within 2% of a bin's value.
 _BINS_IN_BAND = 512  # The measurement's detail counts, however few the taps.
 _BINS_BELOW_BAND = 16  # For the fade to 0 dB.
@@ -86,7 +85,7 @@ def check_band(edges: tuple[float, float], fs: float, center: float | None) -> S
     return span
 
 
-class Bins:
+class Bins(FftGrid):
     """An even grid over the filter's whole axis, in rising order. The slice `band` just covers the band."""
 
     def __init__(self, span: Span, numtaps: int) -> None:
@@ -94,10 +93,10 @@ class Bins:
         wished = _BINS_IN_BAND / (span.high - span.low)
         if span.is_logarithmic and span.low:
             wished = max(wished, _BINS_BELOW_BAND / span.low)
-        self.size = 1 << math.ceil(math.log2(max(_BINS_PER_TAP * numtaps, min(wished * span.fs, _MOST_EXTRA_BINS))))
+        least = max(_BINS_PER_TAP * numtaps, min(wished * span.fs, _MOST_EXTRA_BINS))
+        super().__init__(1 << math.ceil(math.log2(least)), span.is_real)
         step = span.fs / self.size
-        self.f = span.axis[0] + step * np.arange(self.size // 2 + 1 if span.is_real else self.size)
-        self.w = (np.arange(len(self.f)) - (0 if span.is_real else self.size // 2)) * (2 * np.pi / self.size)
+        self.f = span.axis[0] + step * np.arange(len(self.w))
         first, last = (round((edge - span.axis[0]) / step, 6) for edge in (span.low, span.high))
         self.band = slice(max(math.floor(first), 0), min(math.ceil(last) + 1, len(self.f)))
 
@@ -117,15 +116,3 @@ class Bins:
         beyond = np.minimum((self.f - high) % span.fs, (low - self.f) % span.fs)
         beyond[self.band] = 0
         return beyond / min((high - low) / 2, (span.fs - (high - low)) / 2)
-
-    def response(self, taps: Complexes) -> Complexes:
-        return fft.rfft(taps, self.size) if self.span.is_real else fft.fftshift(fft.fft(taps, self.size))
-
-    def impulse(self, response: Complexes) -> Complexes:
-        return fft.irfft(response, self.size) if self.span.is_real else fft.ifft(fft.ifftshift(response))
-
-    def minimum_phase(self, level: Reals) -> Reals:
-        """Return the phase of the minimum-phase filter whose gain is `level` nepers."""
-        if self.span.is_real:
-            return folded_cepstrum(level).imag
-        return fft.fftshift(folded_cepstrum(fft.ifftshift(level), is_real=False).imag)

@@ -9,22 +9,23 @@ import numpy as np
 
 from phasewright._dsp import Response
 from phasewright._equalize.correction import Correction, Task, Trace, stop_band
-from phasewright._equalize.fit import Weighting
-from phasewright._equalize.span import NEPER, Bins, Span
+from phasewright._equalize.span import Bins, Span
+from phasewright._filters.fir.toeplitz import Tolerances, Weighting
 from phasewright._filters.outcome import Outcome
 from phasewright._output.report.coefficients import impulse
-from phasewright._spec import KINDS, Band, Spec, goal_of
+from phasewright._spec import KINDS, Band, Goal, Spec, goal_of
 from phasewright._util.arrays import Complexes, Indices, Reals
-from phasewright._util.units import as_quantity
+from phasewright._util.units import NEPER, as_quantity
 
 # One design on the way to an equaliser.
 
 _ENDED = 1e-6  # Of its peak: where a recursive filter's response is cut off.
 
 
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    outcome: Outcome[Any]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Equalizer(Outcome[Any]):
+    """A method's outcome, with the spec that was stated for it."""
+
     spec: Spec
     method: str
     latency: float  # As the option means it: the delay that is added to the measurement's.
@@ -32,27 +33,8 @@ class Attempt:
     objective: Callable[[], dict[str, Any]] | None = None  # States what was minimised, if the spec does not.
 
     @property
-    def met(self) -> bool:
-        return self.outcome.normalized_error <= 1
-
-    @property
-    def normalized_error(self) -> float:
-        """The largest share used of the band's tolerances. The hard limits are often at theirs, and would hide it."""
-        checks = self.outcome.best.score.checks
-        return max(check.normalized.highest for check in checks if check.target.number == 1 or check.is_missed)
-
-    @property
-    def error(self) -> float:
-        return self.outcome.best.score.error or 0.0
-
-    @property
     def impulse(self) -> Reals:
-        return impulse(self.outcome.best.coefficients, _ENDED).real
-
-    @property
-    def size(self) -> int:
-        coefficients = self.outcome.best.coefficients
-        return coefficients.system.order if coefficients.taps is None else len(coefficients.taps)
+        return impulse(self.best.coefficients, _ENDED).real
 
 
 # The job as a `Spec`: what a saved equaliser is measured against.
@@ -126,12 +108,16 @@ def behind_the_plant(spec: Spec, task: Task) -> Spec:
     return replace(spec, plant=_compact(task.plant, task.span), plants=None) if task.units else spec
 
 
-def allowances(correction: Correction, tolerances: dict[str, Any]) -> tuple[Reals, Reals] | None:
+def tolerance_goal(span: Span, tolerances: dict[str, Any]) -> Goal:
+    """Return what is asked at every size: the band, with its tolerances."""
+    return goal_of(Spec([Band((span.low, span.high), **tolerances)], fs=span.fs, center=span.center))
+
+
+def tolerances_on(bins: Bins, goal: Goal, tolerances: dict[str, Any]) -> Tolerances:
     """The tolerances of level and phase on the band's bins. A gain with none is held as closely as the phase."""
     if not tolerances.keys() - {"delay_tolerance"}:
         return None
-    span, w = correction.task.span, correction.bins.w[correction.bins.band]
-    band = goal_of(Spec([Band((span.low, span.high), **tolerances)], fs=span.fs, center=span.center)).targets[0]
+    band, w = goal.targets[0], bins.w[bins.band]
     gain, phase = (band.tolerance(kind, w)[1] if kind in tolerances else w * 0 + np.inf for kind in KINDS[1:3])
     return np.log1p(gain) if "gain_tolerance" in tolerances else phase, phase
 
@@ -159,7 +145,7 @@ def objective_of(bins: Bins, solved: Weighting) -> dict[str, Any]:
 
     return {
         "of": "filter",
-        "gain": table(bins.f, np.abs(solved.wanted), _LOOSELY * _CLOSE),
+        "gain": table(bins.f, np.abs(solved.desired), _LOOSELY * _CLOSE),
         "weight": table(bins.f, solved.weight, _WEIGHT_WITHIN),
         "tap_penalty": table(np.arange(float(len(solved.penalty))), solved.penalty, _WEIGHT_WITHIN),
     }

@@ -100,10 +100,11 @@ class Family(ABC, Generic[Filter]):
     def schedule(self) -> SizeSchedule: ...
 
     @abstractmethod
-    def surrogate(self, size: int) -> DelaySurrogate: ...
-
-    @abstractmethod
     def size_text(self, size: int) -> str: ...
+
+    def surrogate(self, size: int) -> DelaySurrogate:
+        """Return where the search for the delay should look. A kind with no delay to choose has only 0."""
+        return DelaySurrogate(0.0)
 
     def coarse_estimates(self, size: int, delay: float) -> Iterator[Estimate]:
         """Ever better estimates of the cost, if they are much quicker than `run`."""
@@ -119,6 +120,10 @@ class Family(ABC, Generic[Filter]):
     def at(self, size: int, delay: float) -> Outcome[Filter] | NoFilter:
         """The method runs only once for each."""
         return self.trial(size, delay).outcome
+
+    def final(self, size: int, delay: float) -> Outcome[Filter] | NoFilter:
+        """Return the design that the searches settled on. A family may take more trouble over it than over a trial."""
+        return self.at(size, delay)
 
     def like(self, other: Filter) -> Outcome[Filter] | NoFilter:
         """Return the design at the size and the delay of a filter that was made for another goal."""
@@ -141,7 +146,7 @@ class Family(ABC, Generic[Filter]):
         """`size` is None for the least that meets the tolerances, at its best delay."""
         size, notes = (size, []) if size else self._least_size()
         delay, more = self._lowest_delay(size) if self.goal.delay == "lowest" else (self._delay(size), [])
-        if isinstance(found := self.at(size, delay), NoFilter):
+        if isinstance(found := self.final(size, delay), NoFilter):
             raise type(found.reason)(" ".join(map(str, [found.reason, *notes, *more])))
         return found.noting(*notes, *more)
 
@@ -162,7 +167,7 @@ class Family(ABC, Generic[Filter]):
         if self._may_estimate and not is_borne_out:
             self._may_estimate = False
             return self._least_size()
-        if (normalized_error := self._at_best(size).normalized_error) > 1:
+        if (normalized_error := self.final(size, self._delay(size)).normalized_error) > 1:
             finding = f"No size that was tried, up to {self.size_text(largest)}, meets the tolerances."
             remedy = "Widen them, or change the delay." if isinstance(self.goal.delay, float) else "Widen them."
             return size, [Note("size", f"{finding} {self._nearest(self.size_text(size), normalized_error)}", remedy)]

@@ -12,6 +12,7 @@ import numpy as np
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, shown, suggestion
 
+NEPER = 20 / math.log(10)  # In decibels.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _FRACTIONS = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 # Spelling in lower case -> the base unit, and the factor that leads to it.

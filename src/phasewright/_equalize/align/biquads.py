@@ -20,13 +20,14 @@ from phasewright._equalize.align.equalizing import Equalized, own_levels
 from phasewright._equalize.align.matching import Match, Matches
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.timing import Timing
-from phasewright._equalize.options import LEAST_Q, Options
-from phasewright._equalize.parametric.rounding import held_between, typed_frequency, with_preamp
-from phasewright._equalize.span import NEPER
+from phasewright._equalize.options import Options
+from phasewright._filters.parametric.fit import LEAST_Q
+from phasewright._filters.parametric.rounding import held_between, typed_frequency, with_preamp
 from phasewright._result import Biquad, Parametric, equalizer_facts, parametric_of
 from phasewright._spec import Sections
 from phasewright._util.arrays import Complexes, Flags, Reals
 from phasewright._util.progress import report_progress
+from phasewright._util.units import NEPER
 
 
 class Tuning:

@@ -20,12 +20,12 @@ from phasewright._equalize.correction import FALLEN_AWAY
 from phasewright._equalize.measurements import Measurements
 from phasewright._equalize.options import Options
 from phasewright._equalize.smoothing import rough_share
-from phasewright._equalize.span import NEPER, Span
+from phasewright._equalize.span import Span
 from phasewright._result import Record
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, located, quietly
 from phasewright._util.progress import subtask
-from phasewright._util.units import frequency_text
+from phasewright._util.units import NEPER, frequency_text
 
 # What each driver can give: its range, and how it rolls off towards a crossover.
 
@@ -127,6 +127,8 @@ def equalized(system: SoundSystem, crossover: Crossover, request: AlignRequest) 
             record = record_of(equalizer_for(job.measurements, job.aim, options, channel.sources, choices))
         if is_a_start:
             record = replace(record, notes=tuple(note for note in record.notes if note.topic == "input"))
+        elif options.size is None and record.met:  # The delay and the crossover will add to the size that was found.
+            record = replace(record, notes=tuple(note for note in record.notes if note.topic != "size"))
         taps, own = record.coefficients.taps, record.coefficients.system
         response = own.response(system.bins.w) if taps is None else system.bins.response(taps)
         results.append(Equalized(record, options.edges, response, job.roll_off))

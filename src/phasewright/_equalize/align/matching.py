@@ -12,12 +12,12 @@ from phasewright._equalize.align.equalizing import Equalized, own_levels
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.timing import Timing
 from phasewright._equalize.options import most_latency
-from phasewright._equalize.span import NEPER, Bins
+from phasewright._equalize.span import Bins
 from phasewright._result import Parametric, gain_peaks
 from phasewright._spec import Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
-from phasewright._util.units import decibels, delay_text
+from phasewright._util.units import NEPER, decibels, delay_text
 
 _TAPERED = 0.1  # Of the taps on each side of the peak.
 _UNDER_THE_LIMIT = 0.01  # dB, so that rounding the taps does not break max_boost.

@@ -14,13 +14,13 @@ from phasewright._equalize.align.figures import Survey
 from phasewright._equalize.align.matching import Match, Matches
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.correction import STOP_BAND, stop_band
-from phasewright._equalize.span import NEPER, Bins
+from phasewright._equalize.span import Bins
 from phasewright._equalize.statement import curve_of
 from phasewright._result import BankRecord, Record, gain_peaks, score, score_of
 from phasewright._spec import Band, Spec, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import Note, warn
-from phasewright._util.units import decibels, frequency_text, levels, time_text
+from phasewright._util.units import NEPER, decibels, frequency_text, levels, time_text
 
 # A matched channel as a record, measured against what it should do.
 

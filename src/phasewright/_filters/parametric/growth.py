@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from phasewright._equalize.options import LEAST_Q
-from phasewright._equalize.parametric.fit import (
+from phasewright._filters.parametric.fit import (
     EMPTY,
     GAIN,
     HIGH_SHELF,
+    LEAST_Q,
     LOW_SHELF,
     MONOTONE_Q,
     PEAK,

@@ -1,4 +1,12 @@
-"""Bounded least squares on the settings of a chain, in decibels."""
+"""Peaks and shelves fitted to a gain in decibels, by bounded least squares on their frequency, Q and gain.
+
+The sections are those of Bristow-Johnson, "Cookbook formulae for audio EQ biquad filter coefficients". On the axis
+log tan(ω/2) each keeps its shape wherever it stands. With A = 10^(dB/40), and x for the frequency over the section's,
+
+    |H|² = P(A) / P(1/A),   where P = (A^shift - x²)² + A^damping·x²/Q².
+
+The sections' decibels add. The cost is their mean square error, plus small penalties on large gains and sharp boosts.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,21 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._equalize.options import LEAST_Q
-from phasewright._equalize.span import Span
-from phasewright._result import Parametric
 from phasewright._util.arrays import Flags, Indices, Reals
 from phasewright._util.progress import check_cancelled
 
-# The gain of peaks and shelves in decibels, and its slopes.
-#
-# Frequency is on the axis log tan(ω/2). There a cookbook section keeps its shape wherever it stands.
-
+LEAST_Q = 0.3
 PEAK, LOW_SHELF, HIGH_SHELF = range(3)  # As in `SHAPES`.
 PLACE, LOG_Q, GAIN = range(3)
 
 _DECIBELS = 10 / np.log(10)  # Of a power, per unit of its logarithm.
-# With A = 10^(dB/40) and x for frequency, the power is P(A) / P(1/A), where P = (A^shift - x²)² + A^damping·x²/Q².
 _SHIFT, _DAMPING = np.array([0.0, 1, -1]), np.array([2.0, 1, -1])
 _SIDES = np.array([1.0, -1])[:, None, None]
 
@@ -75,8 +76,6 @@ class Curves:
         return np.stack([by_place, by_log_q, by_gain], axis=1).reshape(-1, self.gains.shape[1])
 
 
-# Bounded least squares on the settings of a chain, in decibels.
-
 _SHELF_Q = 1.5  # A steeper shelf overshoots by so much that it is a peak and a dip.
 MONOTONE_Q = 0.7  # Up to this, a shelf has no overshoot.
 _LARGEST_GAIN = 20.0  # dB, of one section.
@@ -98,14 +97,16 @@ _OUTSIDE_STEPS = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 1.05, 1.4
 class FitSpec:
     """What the sections are to do. Gains are in decibels."""
 
-    span: Span
+    band: tuple[float, float]  # In Hz.
+    fs: float
     wanted: Callable[[Reals], Reals]  # Of the sections plus the chain's level, at frequencies in Hz.
     ceiling: float
     max_q: float
-    outside: str
-    is_room: bool
-    is_absolute: bool  # Whether max_boost limits the chain with its level, as it does with a reference.
-    passes: Parametric  # High-pass and low-pass sections. They are fixed, and `wanted` allows for them.
+    outside: str  # The gain outside the band: "unity" holds it at 0 dB, "loose" draws it there, and "free" leaves it.
+    avoids_boosts: bool = False  # Whether a sharp boost costs ten times as much.
+    is_absolute: bool = False  # Whether the level is part of the filter, and under the ceiling.
+    is_logarithmic: bool = True  # Whether octaves count alike, rather than hertz.
+    lowest: float = 10.0  # In Hz. Below it there is no signal.
     frequencies: tuple[float, ...] = ()  # If they are fixed, a chain has a peak for each, in this order.
     q: float | None = None  # If it is fixed.
     has_only_peaks: bool = False
@@ -113,14 +114,14 @@ class FitSpec:
 
     @property
     def edges(self) -> tuple[float, float]:
-        span = self.span
-        high = min(span.high, max(_HIGHEST * span.fs, span.low + 0.9 * (span.high - span.low)))
-        return span.low or high / 1000, high
+        low, high = self.band
+        high = min(high, max(_HIGHEST * self.fs, low + 0.9 * (high - low)))
+        return low or high / 1000, high
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A brief on a grid: the band's cells first, and then points outside it."""
+    """A `FitSpec` on a grid: the band's cells first, and then points outside it."""
 
     fit_spec: FitSpec
     places: Reals
@@ -132,15 +133,15 @@ class Fit:
     @classmethod
     def of(cls, fit_spec: FitSpec, density: float) -> "Fit":
         """With `density` cells across the sharpest peak that is allowed."""
-        span, (first, last) = fit_spec.span, place_of(np.array(fit_spec.edges), fit_spec.span.fs)
+        fs, (first, last) = fit_spec.fs, place_of(np.array(fit_spec.edges), fit_spec.fs)
         count = int(np.clip((last - first) * density * max(fit_spec.max_q, 5), 24 * density, 250 * density))
-        f = frequency_of(np.linspace(first, last, 2 * _SAMPLES * count + 1), span.fs)
-        shares = np.diff((np.log(f) if span.is_logarithmic else f)[:: 2 * _SAMPLES])
+        f = frequency_of(np.linspace(first, last, 2 * _SAMPLES * count + 1), fs)
+        shares = np.diff((np.log(f) if fit_spec.is_logarithmic else f)[:: 2 * _SAMPLES])
         shares /= shares.sum()
         wanted = fit_spec.wanted(f[1::2]).reshape(count, _SAMPLES)
         beyond = np.append(first - _OUTSIDE_STEPS[::-1], last + _OUTSIDE_STEPS)
-        places = np.append(place_of(f[_SAMPLES :: 2 * _SAMPLES], span.fs), beyond)
-        outside = np.sqrt(_octaves_outside(frequency_of(beyond, span.fs), span))
+        places = np.append(place_of(f[_SAMPLES :: 2 * _SAMPLES], fs), beyond)
+        outside = np.sqrt(_octaves_outside(frequency_of(beyond, fs), fit_spec))
         return cls(fit_spec, places, wanted.mean(axis=1), np.sqrt(shares), outside, float(shares @ wanted.var(axis=1)))
 
     def reweighted(self, factors: Reals) -> "Fit":
@@ -157,7 +158,7 @@ class Fit:
 
     @cached_property
     def frequencies(self) -> Reals:
-        return frequency_of(self.cells, self.fit_spec.span.fs)
+        return frequency_of(self.cells, self.fit_spec.fs)
 
     @cached_property
     def usual_level(self) -> float:
@@ -182,9 +183,9 @@ class Fit:
         most[shapes != PEAK, LOG_Q] = math.log(shelf_q)
         if fit_spec.frequencies:
             f = np.array(fit_spec.frequencies)
-            least[:, PLACE] = most[:, PLACE] = place_of(f, fit_spec.span.fs)
+            least[:, PLACE] = most[:, PLACE] = place_of(f, fit_spec.fs)
             # The band says next to nothing of a peak that is an octave away.
-            is_far = (f <= fit_spec.span.low / 2) | (f >= 2 * fit_spec.span.high)
+            is_far = (f <= fit_spec.band[0] / 2) | (f >= 2 * fit_spec.band[1])
             least[is_far, GAIN] = most[is_far, GAIN] = 0
         return least, most
 
@@ -223,7 +224,7 @@ class Fit:
 
     @cached_property
     def _reach(self) -> Reals:
-        return place_of(np.maximum(self.fit_spec.edges, _LOWEST * self.fit_spec.span.fs), self.fit_spec.span.fs)
+        return place_of(np.maximum(self.fit_spec.edges, _LOWEST * self.fit_spec.fs), self.fit_spec.fs)
 
     @cached_property
     def least_gain(self) -> float:
@@ -250,7 +251,7 @@ class _Residuals:
         self._wanted = np.append(fit.wanted, np.full(len(fit.outside_weights), fit.usual_level))
         self._gain_weight = size * math.sqrt(_GAIN_COST)
         self._boost_weights = (
-            size * math.sqrt(_ROOM_BOOST_COST if fit_spec.is_room else _BOOST_COST) * (chain.shapes == PEAK)
+            size * math.sqrt(_ROOM_BOOST_COST if fit_spec.avoids_boosts else _BOOST_COST) * (chain.shapes == PEAK)
         )
 
     def at(self, chain: BiquadChain) -> Reals:
@@ -283,8 +284,8 @@ class _Residuals:
         return rows
 
 
-def _octaves_outside(f: Reals, span: Span) -> Reals:
-    """The octaves that each point stands for, counted in full from an octave away, and only where there is sound."""
-    lowest = 10.0 if span.is_audio else span.low / 8
-    widths = np.concatenate([np.gradient(np.log2(side.clip(lowest))) for side in np.split(f, 2)])
-    return widths * np.log2(np.maximum(span.low / f, f / span.high)).clip(0, 1) ** 4
+def _octaves_outside(f: Reals, fit_spec: FitSpec) -> Reals:
+    """The octaves that each point stands for, counted in full from an octave away, and only where there is a signal."""
+    low, high = fit_spec.band
+    widths = np.concatenate([np.gradient(np.log2(side.clip(fit_spec.lowest))) for side in np.split(f, 2)])
+    return widths * np.log2(np.maximum(low / f, f / high)).clip(0, 1) ** 4
