@@ -31,7 +31,7 @@ class Trial(Generic[Filter]):
         self, coarse_estimates: Iterator[Estimate], run: Callable[[], Outcome[Filter]], title: str = ""
     ) -> None:
         """`coarse_estimates` are ever better estimates of what `run` will cost. When they end, it runs."""
-        self._sketches, self._run, self._title = coarse_estimates, run, title
+        self._estimates, self._run, self._title = coarse_estimates, run, title
         self._estimate: Estimate | None = None
         self.is_finished = False
 
@@ -43,7 +43,7 @@ class Trial(Generic[Filter]):
                 found = self._run()
         except NoFilter as failure:
             found = failure
-        self._sketches, self._estimate, self.is_finished = iter(()), Estimate(found.cost, 0.0), True
+        self._estimates, self._estimate, self.is_finished = iter(()), Estimate(found.cost, 0.0), True
         return found
 
     @property
@@ -52,13 +52,13 @@ class Trial(Generic[Filter]):
 
     @property
     def known(self) -> Outcome[Filter] | NoFilter | None:
-        """The outcome, if no sketch could stand in for it."""
+        """The outcome, if no estimate could stand in for it."""
         return None if self.estimate.doubt else self.outcome
 
     def sharpened(self) -> Estimate:
         with subtask(self._title):
-            sketch = next(self._sketches, None)
-        self._estimate = sketch or Estimate(self.outcome.cost, 0.0)
+            coarse = next(self._estimates, None)
+        self._estimate = coarse or Estimate(self.outcome.cost, 0.0)
         return self._estimate
 
     def normalized_error(self) -> float:
@@ -139,7 +139,7 @@ class Family(ABC, Generic[Filter]):
         return best_delay(cost, self.surrogate(size), whole=self.goal.needs_whole_delay, quick=quick)
 
     def quick_error(self, size: int) -> float:
-        """A cheap stand-in for the use at the best delay, and never below it."""
+        """A cheap stand-in for the error at the best delay, and never below it."""
         return self._normalized_error(size, self._delay(size, True))
 
     def settled(self, size: int | None) -> Outcome[Filter]:

@@ -13,8 +13,8 @@ _FAINT = 0.0101  # Of the highest gain: 40 dB down, with room for rounding. No s
 
 
 def lint(goal: Goal) -> None:
-    for slip in lint_notes(goal):
-        warn(str(slip))
+    for note in lint_notes(goal):
+        warn(str(note))
 
 
 def lint_notes(goal: Goal) -> list[Note]:

@@ -21,7 +21,7 @@ from phasewright._filters.family import Family
 from phasewright._filters.outcome import Outcome, design_of
 from phasewright._filters.pipeline import Request
 from phasewright._filters.poles import Point
-from phasewright._filters.poles.descent import finished, leading, levenberg_marquardt
+from phasewright._filters.poles.descent import Stage, finished, leading
 from phasewright._filters.poles.lattice import Lattice, Moves
 from phasewright._filters.poles.roots import clipped, read_radius, reflected, safe_radius
 from phasewright._optim.search import DelaySurrogate, SizeSchedule
@@ -167,9 +167,8 @@ def _least_tangent(basis: Complexes, weight: Reals) -> Reals:
 
 # The best pair of one order, of either polarity, and what the searches need to know of pairs.
 
-_GUIDED, _HEAT = (15, 5e-3), (30, 5e-4)  # The steps and the tolerance of each round.
-_FINAL_STEPS = 300
-_FINALISTS = 3
+_SURROGATE, _RANKING, _REFINING = Stage(15, 5e-3, is_surrogate=True), Stage(0, 0), Stage(30, 5e-4)
+_REFINED, _FINAL_STEPS = 3, 300
 _TIE = 1.0001  # At 90 degrees both polarities do as well, and then the pair should not invert.
 
 
@@ -213,9 +212,9 @@ class PairFamily(Family[Pair]):
         table = AllPassTable(band_lags((self.goal if polarity > 0 else self.goal.inverted()).targets, order), order)
         problem = PairProblem(table, self._radius, False, "peak")
         points: list[Point] = list(starts(table.bands, order, delay, self._radius))
-        points += [levenberg_marquardt(replace(problem, norm="guide"), point, *_GUIDED).here.point for point in points]
-        field = leading([levenberg_marquardt(problem, point, 0, 0) for point in points], _FINALISTS)
-        leaders = leading([levenberg_marquardt(problem, one.here.point, *_HEAT) for one in field], 2, within=1.2)
+        points += [one.here.point for one in _SURROGATE.run_all(problem, points)]
+        best = leading(_RANKING.run_all(problem, points), _REFINED)
+        leaders = leading(_REFINING.run_all(problem, (one.here.point for one in best)), 2, within=1.2)
         finals = [finished(filter_at, problem, one.here.point, _FINAL_STEPS) for one in leaders]
         return min(finals, key=lambda one: one.cost)
 

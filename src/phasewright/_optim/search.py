@@ -98,9 +98,9 @@ def _digits(width: float) -> int:
 
 # The best delay, and the lowest that will do.
 #
-# The error is not unimodal in the delay. So a cheap guide covers the whole range, and the method runs where it points.
+# The error is not unimodal in the delay. So a cheap surrogate covers the range, and the method runs where it points.
 
-_SPREAD = 10  # Designs across the range, where the guide is not to be trusted.
+_SPREAD = 10  # Designs across the range, where the surrogate is not to be trusted.
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def best_delay(error: Error, surrogate: DelaySurrogate, *, whole: bool = False, 
 def lowest_delay(
     meets: Callable[[float], bool], met: float, surrogate: DelaySurrogate, *, tenths: bool = True
 ) -> float:
-    """`met` is a delay that will do. Without `tenths`, the answer is that or a delay of the guide's scan."""
+    """`met` is a delay that will do. Without `tenths`, the answer is that or a delay of the surrogate's scan."""
     lower = [delay for delay in surrogate.scan if delay < met]
     dips = lower
     if misfit := surrogate.misfit:
@@ -180,12 +180,12 @@ def best_offset(error: Error, leads: list[float], step: float = _STEP) -> float:
     return polish(error, walk(error, best_of(error, leads), 1, step), (step,), _GAP)
 
 
-# The least size that meets the tolerances, be it taps, an order or bits: climb a ladder, close in, and look below.
+# The least size that meets the tolerances, be it taps, an order or bits: go up a schedule, close in, and look below.
 
-Use: TypeAlias = Callable[[int], float]
+ErrorOfSize: TypeAlias = Callable[[int], float]
 
 _NEAR_MISS = 2.0  # Only after such a miss is a thorough design worth its time.
-_FRUITLESS = 0.9  # A rung that leaves more than this share of the miss has gained nothing,
+_FRUITLESS = 0.9  # A step of the schedule that leaves more than this share of the miss has gained nothing,
 _PATIENCE = 3  # and so many in a row end the climb.
 _ALIKE = 1.01
 _LARGE = 512  # Past this size, one or two less are not worth more designs.
@@ -204,10 +204,12 @@ def doubling(first: int, last: int) -> list[int]:
     return [*itertools.takewhile(lambda size: size < last, (first << step for step in itertools.count())), last]
 
 
-def least_size(normalized_error: Use, schedule: SizeSchedule, quick: Use | None = None) -> tuple[int, int]:
+def least_size(
+    normalized_error: ErrorOfSize, schedule: SizeSchedule, quick: ErrorOfSize | None = None
+) -> tuple[int, int]:
     """The least size that meets, or else the nearest miss; and the largest that was tried.
 
-    `quick` is a cheaper stand-in, whose use is never below the true one.
+    `quick` is a cheaper stand-in, whose error is never below the true one.
     """
     quick = quick or normalized_error
     missed: list[int] = []
@@ -230,7 +232,7 @@ def least_size(normalized_error: Use, schedule: SizeSchedule, quick: Use | None 
         met = _close_in(normalized_error, smaller, met, schedule.least)
 
 
-def _close_in(normalized_error: Use, missed: int | None, met: int, least: int) -> int:
+def _close_in(normalized_error: ErrorOfSize, missed: int | None, met: int, least: int) -> int:
     """The error in decibels is nearly straight in the size: interpolate, and bisect when that gains little."""
     interpolate = True
     while (width := met - (low := missed or least - 1)) > 1:
@@ -243,8 +245,8 @@ def _close_in(normalized_error: Use, missed: int | None, met: int, least: int) -
     return met
 
 
-def _is_hopeless(sizes: list[int], normalized_error: Use, hopeful: float) -> bool:
-    """Whether the last rungs gained nothing; or doubling gains less and less, and too little to get there."""
+def _is_hopeless(sizes: list[int], normalized_error: ErrorOfSize, hopeful: float) -> bool:
+    """Whether the last steps gained nothing; or doubling gains less and less, and too little to get there."""
     if len(sizes) <= _PATIENCE or sizes[-1] < hopeful:
         return False
     best = [*itertools.accumulate(map(normalized_error, sizes), min)][-_PATIENCE - 1 :]
@@ -255,7 +257,7 @@ def _is_hopeless(sizes: list[int], normalized_error: Use, hopeful: float) -> boo
     return is_doubling and old - new <= 1.05 * (older - old) + 2e-3 and new > 6 * (old - new)
 
 
-def _nearest(sizes: list[int], normalized_error: Use, natural: float) -> int:
+def _nearest(sizes: list[int], normalized_error: ErrorOfSize, natural: float) -> int:
     """The least of the sizes that do about as well as the best."""
     near = [size for size in sizes if normalized_error(size) <= _ALIKE * min(map(normalized_error, sizes))]
     return next((size for size in near if size >= natural), near[-1])

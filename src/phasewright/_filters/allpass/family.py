@@ -10,7 +10,7 @@ import numpy as np
 
 from phasewright._filters.allpass.bound import bound_for_polarity, certificate_of
 from phasewright._filters.allpass.candidate import AllPass, cheapest
-from phasewright._filters.allpass.multistart import GLANCE, QUICK, THOROUGH, Effort, MultiStart
+from phasewright._filters.allpass.multistart import COARSE, QUICK, THOROUGH, Effort, MultiStart
 from phasewright._filters.allpass.starts import Demand, least_tolerable_delay
 from phasewright._filters.family import Family
 from phasewright._filters.outcome import Outcome
@@ -25,7 +25,7 @@ Designer: TypeAlias = Callable[[float | None, Sequence[Point], Effort], Outcome[
 
 _SCAN = 8  # The error need not fall steadily with the delay, so a scan comes before the bisection.
 _QUICK_ORDER = 40
-_PROGRESS = 0.9  # The search of the order counts a rung that leaves more than this share of the miss as fruitless.
+_PROGRESS = 0.9  # The search of the order counts a step that leaves more than this share of the miss as fruitless.
 _CONTENDER = 3.0  # A quick design within this factor of the other polarity's earns a thorough one.
 
 
@@ -40,7 +40,7 @@ class AllPassFamily(Family[AllPass]):
         self._polarities = [polarity] if polarity else likely_polarities(goal)
         self._designer = functools.cache(lambda order, polarity: method(order, self._goals[polarity]))
         self._found: list[AllPass] = []
-        self._glanced: dict[int, Outcome[AllPass]] = {}
+        self._estimated: dict[int, Outcome[AllPass]] = {}
         self.free = functools.cache(self._free)
 
     def size_text(self, size: int) -> str:
@@ -75,30 +75,30 @@ class AllPassFamily(Family[AllPass]):
         natural = round(demands[0].natural_order(delay))
         # At a fixed delay the error may dip at one or two orders only, and the odd ones may all be poor, or the even.
         near = {natural - 1, natural, natural + 1} if is_fixed and natural < 4 * first + 8 else set()
-        # With a free delay the error falls steadily, so interpolation does the work of the first, close rungs.
+        # With a free delay the error falls steadily, so interpolation does the work of the first, close sizes.
         steps = range(16) if is_fixed else (0, 3, *range(5, 16))
         orders = {first + math.ceil(1.5**step) - 1 for step in steps} | {highest} | near
         rungs = sorted(order for order in orders if lowest <= order <= highest)
         return SizeSchedule(rungs, lowest, hopeful=max(*near, first, 8), look_below=2 if is_fixed else 1)
 
     def quick_error(self, size: int) -> float:
-        """A glance that gains little on a lower order may have failed, so it is no ground for giving up."""
+        """A coarse estimate that gains little on a lower order may have failed, so it is no ground for giving up."""
         if self.goal.delay not in ("auto", "lowest"):
             return super().quick_error(size)
-        if size not in self._glanced:
+        if size not in self._estimated:
             lower = min(
-                (one.normalized_error for order, one in self._glanced.items() if order < size), default=math.inf
+                (one.normalized_error for order, one in self._estimated.items() if order < size), default=math.inf
             )
-            self._glanced[size] = self._designed(size, None, GLANCE)
-            if self._glanced[size].normalized_error > max(_PROGRESS * lower, 1):
-                self._glanced[size] = self.free(size)
-        return self._glanced[size].normalized_error
+            self._estimated[size] = self._designed(size, None, COARSE)
+            if self._estimated[size].normalized_error > max(_PROGRESS * lower, 1):
+                self._estimated[size] = self.free(size)
+        return self._estimated[size].normalized_error
 
     def _free(self, order: int) -> Outcome[AllPass]:
-        """A glance that met the tolerances is not given up for a filter that misses them."""
+        """A coarse estimate that met the tolerances is not given up for a filter that misses them."""
         found = self._designed(order, None, THOROUGH)
-        glanced = self._glanced.get(order, found)
-        return glanced if glanced.normalized_error <= 1 < found.normalized_error else found
+        estimated = self._estimated.get(order, found)
+        return estimated if estimated.normalized_error <= 1 < found.normalized_error else found
 
     def _designed(self, order: int, delay: float | None, effort: Effort) -> Outcome[AllPass]:
         first, *others = self._polarities

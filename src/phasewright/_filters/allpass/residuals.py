@@ -179,8 +179,8 @@ class AllPassResiduals(DescentResiduals):
 
     @cached_property
     def is_hard(self) -> Flags:
-        """The guide takes hard limits as soft."""
-        return self.problem.table.is_hard[self.rows] & (self.problem.norm != "guide")
+        """The surrogate takes hard limits as soft."""
+        return self.problem.table.is_hard[self.rows] & (self.problem.norm != "surrogate")
 
     @cached_property
     def noise(self) -> float:

@@ -135,7 +135,7 @@ def starts(goal: Goal, problem: IirProblem, delay: float | None) -> Iterator[Poi
     """The likeliest first, and without end."""
     order, aims = problem.table.order, _aims(goal, problem, delay)
     even, octaves = (spread_poles(goal, order, order, 0.5, by_octaves) for by_octaves in (False, True))
-    surrogate = replace(problem, norm="guide")
+    surrogate = replace(problem, norm="surrogate")
     if len(aims) > 1:
         fits = {aim: surrogate.at(aim.with_poles(even, 3)).merit for aim in aims}
         aims.sort(key=fits.__getitem__)

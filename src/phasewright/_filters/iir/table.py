@@ -237,7 +237,7 @@ class IirTable(ErrorTable):
         self._place = np.interp(np.arange(len(self.w)), self._seen, np.arange(len(self._seen)))
 
     def masses(self, rows: Indices, stress_edges: bool) -> Reals:
-        """For the guide every ripple counts alike, however narrow. Otherwise bands are integrated, and masks summed."""
+        """For the surrogate each ripple counts alike, however narrow. Else bands are integrated, and masks summed."""
         position = (self._place if stress_edges else self.sample)[rows]
         steps = np.diff(position) * (np.diff(self.term[rows]) == 0)
         around = (np.append(steps, 0) + np.append(0, steps)) / 2

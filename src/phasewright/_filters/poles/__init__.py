@@ -100,8 +100,8 @@ def quartered(marks: Reals) -> Reals:
 
 # A trial filter's errors on rows of a table, and the one figure that a descent lowers.
 
-# The guide is least squares with Chebyshev's weight. It leads a far start towards the peak norm's minimum.
-Norm: TypeAlias = Literal["peak", "squares", "guide"]
+# The surrogate is least squares with Chebyshev's weight. It leads a far start towards the peak norm's minimum.
+Norm: TypeAlias = Literal["peak", "squares", "surrogate"]
 
 HARD_MARGIN = 5e-4
 
@@ -197,7 +197,7 @@ class DescentResiduals(ABC):
 
     @cached_property
     def masses(self) -> Reals:
-        return self.problem.table.masses(self.rows, stress_edges=self.problem.norm == "guide") * ~self.is_hard
+        return self.problem.table.masses(self.rows, stress_edges=self.problem.norm == "surrogate") * ~self.is_hard
 
     def levels(self, errors: Complexes) -> tuple[float, float]:
         """The norm of the soft errors, and the largest share of a hard limit that is used."""

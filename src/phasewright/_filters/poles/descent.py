@@ -1,11 +1,13 @@
-"""Levenberg-Marquardt descent from one start to the nearest minimum, and on to a measured filter.
+"""Levenberg-Marquardt descent from a start to the nearest minimum, and the stages of a multi-start that is built on it.
 
-Each damped step on the linearised errors is a small least-squares problem with linear inequalities. The finish looks
-at every row of the table, makes the limits firm, and closes the pins.
+With the errors e and their Jacobian J, each step x minimises ‖e + J·x‖ + (damping·|x|)²/2, in the peak norm or the sum
+of squares, within the poles' radius (Madsen, "An algorithm for minimax solution of overdetermined systems of non-linear
+equations", 1975). That is a small least-squares problem with linear inequalities. Hard limits enter by an exact
+penalty. The finish looks at every row of the table, raises that penalty until the limits hold, and closes the pins.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,26 +18,31 @@ from phasewright._result import Ending, squares_details
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.progress import check_cancelled
 
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1.0, 1e-3, 1e5
-_RELEASE = 6.0  # Divides the damping where a step promises too little to be worth trying.
-_HORIZON = 4  # Times its promise: the most that is left to a descent whose steps shrink while they all succeed.
-_MAX_CORRECTIONS = 6
-_PATIENCE = 8  # Steps over which progress is judged.
-_SAME_MERIT = 2e-3  # Descents that end this close have most likely found the same minimum.
-_STEADINESS = 0.02  # The cost of changing the error curve. It keeps a minimax step well conditioned.
-_STEP_EXCHANGES = 6
-_TOLERANCE = 1e-5
-_CLOSED = 1e-11  # A hundredth of what a pin may be off, as the sections round too.
-_MAX_EXCHANGES = 10
-_MAX_TIGHTENINGS = 4
-_FIRMNESSES = (15.0, 100.0, 1000.0)
+
+class Tuning:
+    """Of the descent. A merit is the logarithm of an error."""
+
+    first_damping, least_damping, most_damping = 1.0, 1e-3, 1e5
+    release = 6.0  # Divides the damping where a step promises too little to be worth trying.
+    horizon = 4  # Times its promise: the most that is left to a descent whose steps shrink while they all succeed.
+    corrections = 6  # Second-order corrections of one step, at most.
+    patience = 8  # Steps over which progress is judged.
+    same_merit = 2e-3  # Descents that end this close have most likely found the same minimum.
+    curve_cost = 0.02  # Of changing the error curve. It keeps a minimax step well conditioned.
+    step_exchanges = 6
+    # The finish.
+    final_tolerance = 1e-5
+    final_exchanges = 10
+    tightenings = 4  # Of a hard limit that is broken between the table's rows.
+    penalty_weights = 15.0, 100.0, 1000.0
+    pin_error = 1e-11  # A hundredth of what a pin may be off, as the sections round too.
 
 
 @dataclass(frozen=True, eq=False)
 class Descent:
     here: DescentResiduals
     has_converged: bool = False
-    damping: float = _FIRST_DAMPING
+    damping: float = Tuning.first_damping
 
 
 def levenberg_marquardt(
@@ -43,7 +50,7 @@ def levenberg_marquardt(
     point: Point,
     steps: int,
     tolerance: float,
-    damping: float = _FIRST_DAMPING,
+    damping: float = Tuning.first_damping,
     rival: float = math.inf,
 ) -> Descent:
     """Take up to `steps` steps. It has converged when a step gains less than the share `tolerance`.
@@ -54,16 +61,16 @@ def levenberg_marquardt(
     merits, has_failed, gain = [here.merit], False, 0.0
     for left in reversed(range(steps)):
         check_cancelled()
-        if here.is_at_round_off or damping > _MOST_DAMPING:
+        if here.is_at_round_off or damping > Tuning.most_damping:
             return Descent(here, True)
         while True:  # A step that promises little may only be held back by the damping.
             x = damped_step(here, damping)
             predicted = here.errors + here.jacobian @ x
             promise = here.merit - here.merit_of(predicted)
-            if not (is_last := abs(promise) < tolerance) or has_failed or damping <= _LEAST_DAMPING:
+            if not (is_last := abs(promise) < tolerance) or has_failed or damping <= Tuning.least_damping:
                 break
-            damping = max(damping / _RELEASE, _LEAST_DAMPING)
-        if is_last or (promise < gain and here.merit - promise * (left if has_failed else _HORIZON) > rival):
+            damping = max(damping / Tuning.release, Tuning.least_damping)
+        if is_last or (promise < gain and here.merit - promise * (left if has_failed else Tuning.horizon) > rival):
             return Descent(here, True, damping)
         reached = problem.at(_corrected(here, here.moved(x), predicted, damping).point)
         gain = here.merit - reached.merit
@@ -71,25 +78,49 @@ def levenberg_marquardt(
             here = reached
             merits.append(here.merit)
         if promise > 0 and gain > 0.6 * min(promise, 1):
-            damping = max(damping / 2.5, _LEAST_DAMPING)
+            damping = max(damping / 2.5, Tuning.least_damping)
         elif gain <= 0.2 * min(abs(promise), 1):
             damping, has_failed = damping * (1.7 if gain > 0 else 3), True
-        if len(merits) > _PATIENCE and merits[-_PATIENCE - 1] - here.merit < 2 * _PATIENCE * tolerance:
+        if (
+            len(merits) > Tuning.patience
+            and merits[-Tuning.patience - 1] - here.merit < 2 * Tuning.patience * tolerance
+        ):
             return Descent(here, True)
     return Descent(here, here.is_at_round_off, damping)
 
 
-def behind(field: list[Descent], factor: float) -> float:
-    """The merit of an error that is this factor above the least so far."""
-    return min((one.here.merit for one in field), default=math.inf) + math.log(factor)
+@dataclass(frozen=True)
+class Stage:
+    """One stage of a multi-start. The early ones are short, and the best few of each go on to the next."""
+
+    steps: int
+    tolerance: float
+    damping: float = Tuning.first_damping
+    is_surrogate: bool = False  # Whether it descends on the surrogate norm, in place of the problem's own.
+    gives_up: float = math.inf  # Times the rivals' least error. A descent that will end above that stops early.
+
+    def run(self, problem: DescentProblem, start: Point, rivals: Sequence[Descent] = ()) -> Descent:
+        problem = replace(problem, norm="surrogate") if self.is_surrogate else problem
+        return levenberg_marquardt(problem, start, self.steps, self.tolerance, self.damping, self.reach(rivals))
+
+    def run_all(self, problem: DescentProblem, starts: Iterable[Point]) -> list[Descent]:
+        """Each has those before it as rivals, so give the likeliest first."""
+        descents: list[Descent] = []
+        for start in starts:
+            descents.append(self.run(problem, start, descents))
+        return descents
+
+    def reach(self, rivals: Sequence[Descent]) -> float:
+        """Return the merit that a descent must be able to reach."""
+        return min((one.here.merit for one in rivals), default=math.inf) + math.log(self.gives_up)
 
 
-def leading(field: list[Descent], count: int, within: float = math.inf) -> list[Descent]:
+def leading(descents: list[Descent], count: int, within: float = math.inf) -> list[Descent]:
     """The best few, with each minimum only once, and none whose error is over `within` times the least."""
-    first, *others = sorted(field, key=lambda one: one.here.merit)
+    first, *others = sorted(descents, key=lambda one: one.here.merit)
     leaders = [first]
     for one in [] if first.here.is_at_round_off else others:
-        if leaders[-1].here.merit + _SAME_MERIT < one.here.merit <= first.here.merit + math.log(within):
+        if leaders[-1].here.merit + Tuning.same_merit < one.here.merit <= first.here.merit + math.log(within):
             leaders.append(one)
     return leaders[:count]
 
@@ -101,7 +132,7 @@ def _corrected(
     enough = origin.merit - 0.7 * min(origin.merit - origin.merit_of(predicted), 1)
     weights = origin.importance / math.sqrt(len(predicted))
     best, miss = moved, math.inf
-    for _ in range(_MAX_CORRECTIONS):
+    for _ in range(Tuning.corrections):
         previous, miss = miss, float(np.linalg.norm(weights * (moved.errors - predicted)))
         if origin.merit_of(best.errors) <= enough or miss > 0.7 * previous:
             break
@@ -121,7 +152,7 @@ def damped_step(here: DescentResiduals, damping: float) -> Reals:
     level = np.where(here.is_hard, hard * problem.hard_limit, soft)
     errors, jacobian, floor = here.errors / level, here.jacobian / level[:, None], np.minimum(here.floor / level, 1)
     is_peak = problem.norm == "peak"
-    scale = np.full(len(errors), _STEADINESS / math.sqrt(len(errors))) if is_peak else np.sqrt(here.masses)
+    scale = np.full(len(errors), Tuning.curve_cost / math.sqrt(len(errors))) if is_peak else np.sqrt(here.masses)
     reach = here.reach(errors)
     if not is_peak:  # An error on the free side of a limit costs nothing.
         scale *= (reach > 0) | (errors == 0)
@@ -140,7 +171,7 @@ def damped_step(here: DescentResiduals, damping: float) -> Reals:
     chosen = chosen[is_bounded[chosen]]
     signs, is_round = here.directions(errors, chosen), np.iscomplexobj(errors)
     predicted, pulls = errors, _likely_pulls(here, reach, chosen, hard) if is_round else np.empty(0)
-    for exchange in range(_STEP_EXCHANGES):
+    for exchange in range(Tuning.step_exchanges):
         if is_round:
             held = chosen[: len(pulls)][pulls > 0]
             across = _across(predicted[held], pulls[pulls > 0])
@@ -220,7 +251,7 @@ def _constrained(inverse: Reals, aim: Reals, bounds: Reals, room: Reals) -> tupl
 def finished(
     filter_at: Callable[[Point], Filter], problem: DescentProblem, point: Point, steps: int
 ) -> Outcome[Filter]:
-    for _ in range(_MAX_TIGHTENINGS):
+    for _ in range(Tuning.tightenings):
         descent = _with_firm_limits(problem, point, steps)
         here = descent.here
         point = _pinned(problem, here.point) if problem.table.is_pin.any() and steps else here.point
@@ -238,10 +269,8 @@ def finished(
 
 def _with_firm_limits(problem: DescentProblem, point: Point, steps: int) -> Descent:
     """Raise the penalty until its excess fits in the margin that the hard limits were given."""
-    for penalty_weight in (
-        penalty_weight for penalty_weight in _FIRMNESSES if penalty_weight >= problem.penalty_weight
-    ):
-        descent = _on_every_row(replace(problem, penalty_weight=penalty_weight), point, steps)
+    for weight in (weight for weight in Tuning.penalty_weights if weight >= problem.penalty_weight):
+        descent = _on_every_row(replace(problem, penalty_weight=weight), point, steps)
         point = descent.here.point
         if descent.here.levels(descent.here.errors)[1] < 1 + HARD_MARGIN / 2:
             break
@@ -250,11 +279,11 @@ def _with_firm_limits(problem: DescentProblem, point: Point, steps: int) -> Desc
 
 def _on_every_row(problem: DescentProblem, point: Point, steps: int) -> Descent:
     """Descend, then look at the whole table for peaks that the descent did not see, and descend again."""
-    for _ in range(_MAX_EXCHANGES):
-        descent = levenberg_marquardt(problem, point, steps, _TOLERANCE)
+    for _ in range(Tuning.final_exchanges):
+        descent = levenberg_marquardt(problem, point, steps, Tuning.final_tolerance)
         point, (soft, hard) = descent.here.point, descent.here.levels(descent.here.errors)
         whole = problem.on_all_rows(point)
-        if whole.merit < descent.here.merit + 10 * _TOLERANCE or descent.here.is_at_round_off:
+        if whole.merit < descent.here.merit + 10 * Tuning.final_tolerance or descent.here.is_at_round_off:
             return descent
         shares = whole.sizes(whole.errors) / np.where(whole.is_hard, max(hard, 1), soft)
         tops = whole.local_maxima(shares)
@@ -277,6 +306,6 @@ def _pinned(problem: DescentProblem, point: Point) -> Point:
         here = start
         for _ in range(5):
             here = min(here, here.moved(step_towards(here, np.zeros(len(weights)), weights, damping)), key=miss)
-        if miss(best := min(best, here, key=miss)) < _CLOSED:
+        if miss(best := min(best, here, key=miss)) < Tuning.pin_error:
             break
     return best.point
