@@ -1,32 +1,26 @@
 """Several designs as one result, and what a front end does with either kind."""
 
-import copy
 import functools
 import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
+from typing import Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
-from phasewright._design import Design, record_of
-from phasewright._output import BankStream, Rendering, draw, filtered, notebook_html, rendered, report, save
+from phasewright._design import Design, ResultBase, record_of
+from phasewright._output import BankStream, Rendering, filtered, rendered
 from phasewright._output.fixed_point import quantized
 from phasewright._output.fixed_point.bank import quantized_bank
-from phasewright._result import BankRecord, Record, Status, any_from_json, check_channels, check_names, to_json
+from phasewright._result import AnyRecord, BankRecord, Status, any_from_json, check_channels, check_names, to_json
 from phasewright._result.job import job_of, with_absolute_paths
-from phasewright._spec import Spec
 from phasewright._util.arrays import Complexes
 from phasewright._util.errors import SpecError, shown
-from phasewright._util.files import PathLike
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
-class Bank(Mapping[str, Design]):
+class Bank(ResultBase[BankRecord], Mapping[str, Design]):
     """Named filters that work together, in order. ``bank["left"]`` is a `Design`, and ``print(bank)`` the report.
 
     Banks come from `align`, `allpass_pair`, `run` and `load`. They cannot be changed.
@@ -72,38 +66,8 @@ class Bank(Mapping[str, Design]):
         return len(self._record.channels)
 
     @property
-    def fs(self) -> float:
-        """The sample rate."""
-        return self._record.fs
-
-    @property
-    def met(self) -> bool:
-        """Whether every stated tolerance is met."""
-        return self._record.met
-
-    @property
-    def details(self) -> dict[str, Any]:
-        """The method's own figures."""
-        return copy.deepcopy(self._record.details)
-
-    @property
-    def spec(self) -> Spec | None:
-        """What was asked of a pair's first / second. None for any other bank, as are the next four."""
-        return self._record.spec
-
-    @property
-    def error(self) -> float | None:
-        """Of a pair's first / second, measured from the sections."""
-        return self._record.error
-
-    @property
-    def lower_bound(self) -> float | None:
-        """No pair of this total order has a smaller error. None if not proved."""
-        return self._record.lower_bound
-
-    @property
     def status(self) -> Status | None:
-        """Of a pair, as for a `Design`."""
+        """Of a pair, as for a `Design`. None for any other bank, as is `delay`."""
         return self._record.status
 
     @property
@@ -127,23 +91,9 @@ class Bank(Mapping[str, Design]):
         """As `Design.quantize`, with one word length for all. A pair is rounded for the least error of its ratio."""
         return bank_of(quantized_bank(self._record, bits, fraction_bits))
 
-    def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Draw the bank on `figure`, or on a new pyplot figure, and return that."""
-        return draw(self._record, figure)
-
-    def save(self, path: PathLike, format: str | None = None) -> None:
-        """Write all channels as one file, whole or not at all. The extension picks the format unless `format` does."""
-        save(self._record, path, format)
-
-    def __str__(self) -> str:
-        return report(self._record)
-
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error={self.error:.4g}, status={self.status!r}"
-        return f"<Bank: {self._record.request['type']}, {', '.join(map(repr, self))}{error}>"
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._record)
+        return f"<Bank: {self._record.kind.type}, {', '.join(map(repr, self))}{error}>"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Bank):
@@ -152,10 +102,6 @@ class Bank(Mapping[str, Design]):
 
     def __hash__(self) -> int:
         return hash((self.fs, *self))
-
-    @functools.cached_property
-    def _json(self) -> str:
-        return to_json(self._record)
 
 
 Result: TypeAlias = Design | Bank
@@ -170,8 +116,8 @@ def keeping_job(function: _Function) -> _Function:
         record = function(*arguments, **keywords)._record
         names = list(inspect.signature(function).parameters)
         given = dict(zip(names, arguments, strict=False)) | keywords
-        record = replace(record, job=with_absolute_paths(job_of(function.__name__, given.pop(names[0]), given)))
-        return bank_of(record) if isinstance(record, BankRecord) else Design(record)
+        job = with_absolute_paths(job_of(function.__name__, given.pop(names[0]), given))
+        return _result_of(replace(record, job=job))
 
     return cast(_Function, with_job)
 
@@ -180,14 +126,17 @@ def bank_of(record: BankRecord) -> Bank:
     return Bank._of(record)
 
 
-def record_behind(result: Result) -> Record | BankRecord:
+def _result_of(record: AnyRecord) -> Result:
+    return bank_of(record) if isinstance(record, BankRecord) else Design(record)
+
+
+def record_behind(result: Result) -> AnyRecord:
     return result._record
 
 
 def result_from_json(text: str, folder: Path = Path()) -> Result:
     """`folder` is where the paths of its job start from, here and in `json_of`."""
-    record = any_from_json(text, folder)
-    return bank_of(record) if isinstance(record, BankRecord) else Design(record)
+    return _result_of(any_from_json(text, folder))
 
 
 def json_of(result: Result, folder: Path = Path()) -> str:

@@ -4,7 +4,7 @@ import copy
 import json
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +14,7 @@ from phasewright._output import draw, filtered, notebook_html, report, save
 from phasewright._output.exports.fpga import vectors
 from phasewright._output.fixed_point import quantized
 from phasewright._output.streams import Stream
-from phasewright._result import Record, Status, from_json, to_json
+from phasewright._result import BankRecord, Record, Status, from_json, to_json
 from phasewright._result.integers import Arithmetic, simulated
 from phasewright._spec import Designed, Sections, Spec, Structure, as_variable_delay
 from phasewright._util.arrays import Complexes, Reals, as_array
@@ -27,9 +27,70 @@ if TYPE_CHECKING:
 
 Overflow: TypeAlias = Literal["saturate", "wrap"]
 Rounding: TypeAlias = Literal["truncate", "nearest"]
+_Record = TypeVar("_Record", Record, BankRecord)
 
 
-class Design(Designed):
+class ResultBase(Generic[_Record]):
+    """What a `Design` and a `Bank` have in common."""
+
+    _record: _Record
+
+    @property
+    def fs(self) -> float:
+        """The sample rate."""
+        return self._record.fs
+
+    @property
+    def spec(self) -> Spec | None:
+        """What was asked. Of banks, only a pair has a spec, an error and a bound: those of first / second."""
+        return self._record.spec
+
+    @property
+    def error(self) -> float | None:
+        """The largest weight × deviation / tolerance in the bands that are not hard, measured from the coefficients."""
+        return self._record.error
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No filter of this size and delay that keeps the hard limits has a smaller error. None if not proved."""
+        return self._record.lower_bound
+
+    @property
+    def met(self) -> bool:
+        """Whether every stated tolerance is met. False for a filter that is unstable."""
+        return self._record.met
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The method's own figures."""
+        return copy.deepcopy(self._record.details)
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Draw it on `figure`, or on a new pyplot figure, and return that."""
+        return draw(self._record, figure)
+
+    def save(self, path: PathLike, format: str | None = None) -> None:
+        """Write it, whole or not at all. The extension picks the format unless `format` names one.
+
+        Warns
+        -----
+        DesignWarning
+            If the filter misses a tolerance in the numbers that the format's device uses, or may not fit the device.
+        """
+        save(self._record, path, format)
+
+    def __str__(self) -> str:
+        return report(self._record)
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._record)
+
+    @cached_property
+    def _json(self) -> str:
+        return to_json(self._record)
+
+
+class Design(ResultBase[Record], Designed):
     """A filter, with what was asked of it and what it achieves. ``print(design)`` gives the report.
 
     Designs come from `fir`, `iir`, `allpass`, `farrow`, `maxflat`, `equalize`, `analyze`, `run` and `load`. They cannot
@@ -64,34 +125,9 @@ class Design(Designed):
         return as_variable_delay(self._record.coefficients).at(fraction).b
 
     @property
-    def fs(self) -> float:
-        """The sample rate."""
-        return self._record.fs
-
-    @property
-    def spec(self) -> Spec | None:
-        """What was asked."""
-        return self._record.spec
-
-    @property
-    def error(self) -> float | None:
-        """The largest weight × deviation / tolerance in the bands that are not hard, measured from the coefficients."""
-        return self._record.error
-
-    @property
-    def lower_bound(self) -> float | None:
-        """No filter of this size and delay that keeps the hard limits has a smaller error. None if not proved."""
-        return self._record.lower_bound
-
-    @property
     def status(self) -> Status:
         """One of "optimal", "local", "round-off", "stopped" and "exact"."""
         return self._record.status
-
-    @property
-    def met(self) -> bool:
-        """Whether every stated tolerance is met. False for a filter that is unstable."""
-        return self._record.met
 
     @property
     def delay(self) -> float:
@@ -102,11 +138,6 @@ class Design(Designed):
     def latency(self) -> float:
         """The filter's own delay, in samples."""
         return self._record.latency
-
-    @property
-    def details(self) -> dict[str, Any]:
-        """The method's own figures."""
-        return copy.deepcopy(self._record.details)
 
     @property
     def integers(self) -> Any:
@@ -207,20 +238,6 @@ class Design(Designed):
         """Write NAME-input.hex, with the worst case, and NAME-output.hex, its `simulate`, for Verilog's $readmemh."""
         write(vectors(self._record, as_path(name), Arithmetic.read(data_bits, overflow, rounding)))
 
-    def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Draw the design on `figure`, or on a new pyplot figure, and return that."""
-        return draw(self._record, figure)
-
-    def save(self, path: PathLike, format: str | None = None) -> None:
-        """Write the design, whole or not at all. The extension picks the format unless `format` names one.
-
-        Warns
-        -----
-        DesignWarning
-            If the filter misses a tolerance in the numbers that the format's device uses, or may not fit the device.
-        """
-        save(self._record, path, format)
-
     def __mul__(self, measured: Response) -> Response:
         """The measurement after this filter."""
         if not isinstance(measured, Response):
@@ -229,16 +246,10 @@ class Design(Designed):
 
     __rmul__ = __mul__
 
-    def __str__(self) -> str:
-        return report(self._record)
-
     def __repr__(self) -> str:
         asked = ", ".join(f"{name}={value!r}" for name, value in self._record.request.items())
         error = "" if self.error is None else f", error={self.error:.4g}"
         return f"<Design: {asked}{error}, status={self.status!r}>"
-
-    def _repr_html_(self) -> str:
-        return notebook_html(self._record)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Design) and json.loads(self._json) == json.loads(other._json)  # In any order of keys.
@@ -250,10 +261,6 @@ class Design(Designed):
     def _center(self) -> float:
         return float(self.spec.center or 0) if self.spec else 0.0
 
-    @cached_property
-    def _json(self) -> str:
-        return to_json(self._record)
-
     def _filter(self) -> tuple[Structure, float]:
         return self._record.coefficients, self.fs
 
@@ -263,7 +270,7 @@ class Design(Designed):
             return given.arrays[name].copy()
         if not isinstance(given, Sections):
             raise PhasewrightError(f"there is no b or a for {given.name}. Use apply, or response.")
-        if self._record.request.get("method") == "given":
+        if self._record.method == "given":
             raise PhasewrightError("the filter was given as sections. Use sos, or scipy.signal.sos2tf(sos).")
         raise PhasewrightError("b and a would be inaccurate for this filter. Use sos, with scipy.signal.sosfilt.")
 

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 from phasewright._bank import Result, record_behind
 from phasewright._output.streams import MAX_RINGING, BankStream, Stream, impulse_response, output_channels
 from phasewright._readers.impulse import UNSTATED, open_sound
-from phasewright._result import BankRecord, Record
+from phasewright._result import AnyRecord, BankRecord, Record, channels_of
 from phasewright._spec import Structure, as_variable_delay
 from phasewright._util.arrays import Complexes
 from phasewright._util.errors import FileError, SpecError, located, shown, warn
@@ -44,12 +44,9 @@ class Filtered(NamedTuple):
 class _BlockFilter:
     """A filter or a bank, for blocks of the shape (frames, channels)."""
 
-    record: Record | BankRecord
+    record: AnyRecord
     gain_db: float
     tail: int  # Frames of silence after the input.
-
-    def outputs(self, inputs: int) -> int:
-        return output_channels(self.record, inputs) if isinstance(self.record, BankRecord) else inputs
 
     def blocks(self, read: Callable[[int], Complexes], frames: int, channels: int) -> Iterator[Complexes]:
         """Filter what `read` gives, from rest. Where a signal is split, the outputs of each input lie side by side."""
@@ -63,8 +60,8 @@ class _BlockFilter:
             yield stream(block.T).T.reshape(len(block), -1) * 10 ** (self.gain_db / 20)
 
 
-def _filters(record: Record | BankRecord) -> list[Structure]:
-    return [one.coefficients for one in (record.channels.values() if isinstance(record, BankRecord) else [record])]
+def _filters(record: AnyRecord) -> list[Structure]:
+    return [one.record.coefficients for one in channels_of(record)]
 
 
 def filter_file(
@@ -83,7 +80,7 @@ def filter_file(
         if not isinstance(record, Record):
             raise SpecError("a bank has fixed delays, and takes no fraction. Drop it.")
         record = replace(record, coefficients=as_variable_delay(record.coefficients).at(fraction))
-    delay = max(record.delays) if isinstance(record, BankRecord) else 0
+    delay = max(one.delay for one in channels_of(record))
     through = _BlockFilter(record, _gain_db(gain), delay + max(map(_ringing, _filters(record))) if tail else 0)
     try:
         if not source.is_file():
@@ -137,7 +134,7 @@ def _filter_array(through: _BlockFilter, source: Path, output: Path, axis: int |
         # In the file's own order the array is `runs` signals, one after another, of `channels` each.
         runs, channels = (math.prod(shape[:time]), math.prod(shape[time + 1 :]))[:: -1 if is_fortran else 1]
         with located(source):
-            outputs, frames = through.outputs(runs * channels), shape[time] + through.tail
+            outputs, frames = output_channels(through.record, runs * channels), shape[time] + through.tail
         header = {"shape": (*shape[:time], frames, *shape[time + 1 :]), "fortran_order": is_fortran}
         if isinstance(through.record, BankRecord):
             if len(shape) > 2:
@@ -205,7 +202,7 @@ def _filter_sound(through: _BlockFilter, source: Path, output: Path, is_cut: boo
     except soundfile.LibsndfileError as error:
         raise FileError(f"{source}: {error.error_string} Give a WAV or .npy file.") from None
     with located(source):
-        channels = through.outputs(sound.channels)
+        channels = output_channels(through.record, sound.channels)
     if channels > (most := _MOST_CHANNELS.get(sound.format, 1024)):
         raise FileError(f"{output}: {sound.format} holds {most:,} channels, not {channels:,}. Use WAV or .npy.")
     frames, peak, gain_db = 0, 0.0, through.gain_db
@@ -268,7 +265,7 @@ def _encode(through: _BlockFilter, source: Path, output: BinaryIO) -> tuple[int,
             except soundfile.LibsndfileError as error:
                 raise FileError(f"{source}: is damaged or cut short: {error.error_string} Export it again.") from None
 
-        channels, tags = through.outputs(sound.channels), sound.copy_metadata()
+        channels, tags = output_channels(through.record, sound.channels), sound.copy_metadata()
         # With other channels, the old layout would send a way to the wrong loudspeaker.
         layout = _layout_of(source, sound.format) if channels == sound.channels > 2 else b""
         if layout and sound.format == "FLAC":

@@ -12,30 +12,21 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
+import phasewright
 from phasewright._bank import Result
-from phasewright._filters.allpass import allpass
-from phasewright._filters.farrow import farrow
-from phasewright._filters.fir import fir
-from phasewright._filters.iir import iir
-from phasewright._filters.maxflat import maxflat
-from phasewright._filters.pair import allpass_pair
 from phasewright._readers import READER_KEYS, file_behind, is_named, read_response
+from phasewright._result import FILTER_KINDS
 from phasewright._result.job import Document, is_whole, measurement_rows, paths_in, with_absolute_paths, with_paths
 from phasewright._spec import MAX_PLANTS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
 from phasewright._util.errors import FileError, SpecError, check_keys, located, shown, suggestion
 from phasewright._util.files import MEGABYTE, PathLike, as_path, decode, names_several, read_bytes
 
-# The function that each `type` names.
+_FUNCTIONS = {kind.type: kind.function for kind in FILTER_KINDS if kind.function}
+KINDS = tuple(_FUNCTIONS)  # The types that a spec file can have.
+MEASURED = tuple(kind.type for kind in FILTER_KINDS if kind.is_job)  # Their functions are imported only when needed.
 _DESIGNERS: dict[str, Callable[..., Result]] = {
-    "fir": fir,
-    "iir": iir,
-    "farrow": farrow,
-    "allpass": allpass,
-    "allpass-pair": allpass_pair,
-    "maxflat": maxflat,
+    kind: getattr(phasewright, function) for kind, function in _FUNCTIONS.items() if kind not in MEASURED
 }
-MEASURED = ("equalize", "align")  # These are imported when they are needed, as every command loads this file.
-KINDS = (*_DESIGNERS, *MEASURED)
 SIZES = ("numtaps", "order", "biquads", "frequencies")  # Each replaces the others.
 _KEYS = {kind: inspect.signature(designer).parameters for kind, designer in _DESIGNERS.items()}
 _FILTER_KEYS = {"type"}.union(*_KEYS.values())
@@ -130,12 +121,10 @@ def takes_spec(kind: str) -> bool:
 
 def owners_of(kind: str) -> list[Callable[..., Any]]:
     """Return the functions and classes whose arguments are the keys of a kind. The first designs it."""
-    if kind not in MEASURED:
-        return [_DESIGNERS[kind], Spec] if takes_spec(kind) else [_DESIGNERS[kind]]
-    from phasewright._equalize import equalize
-    from phasewright._equalize.align import align
-
-    return [align, equalize] if kind == "align" else [equalize]
+    function = getattr(phasewright, _FUNCTIONS[kind])
+    if kind == "align":  # It hands most of its keys on.
+        return [function, phasewright.equalize]
+    return [function, Spec] if takes_spec(kind) else [function]
 
 
 def keys_of(kind: str, document: Document | None = None) -> dict[tuple[str, ...], inspect.Parameter]:

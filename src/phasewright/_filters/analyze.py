@@ -11,7 +11,7 @@ from phasewright._dsp import Cascade
 from phasewright._filters.lint import lint
 from phasewright._filters.outcome import Candidate, Outcome, design_of, is_wanting
 from phasewright._optim.search import DelaySurrogate, best_delay
-from phasewright._result import Deviation, cap_ratio, fitting_delay, latency
+from phasewright._result import Deviation, cap_ratio, fitting_delay, kind_of_structure, latency
 from phasewright._spec import (
     FarrowBranches,
     Goal,
@@ -72,8 +72,7 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
     lint(goal)
     for doubt in (doubts := list(_doubts(given, goal))):
         warn(str(doubt))
-    request = {"type": "allpass" if kind.is_allpass else "fir" if given.taps is not None else "iir", "method": "given"}
-    request |= {"type": "farrow"} if isinstance(given, FarrowBranches) else {}
+    request = {"type": kind_of_structure(given, kind.is_allpass).type, "method": "given"}
     design = design_of(Outcome(best, "exact", notes=(*doubts, *inversions)), spec, request)
     if isinstance(coefficients, Design) and design.met and not coefficients.met and coefficients.spec == spec:
         # An equaliser's tolerances for each unit need measurements that its spec may not hold.

@@ -278,7 +278,7 @@ def allpass_pair(order: Literal["auto"] | int | str, spec: SpecLike, *, max_radi
     request = Request(
         spec=spec,
         size=size,
-        settings={"type": PAIR, "order": size or "auto", **limit},
+        settings={"type": PAIR.type, "order": size or "auto", **limit},
         check=lambda goal: check_request(spec, size),
         family_of=functools.partial(PairFamily, radius=safe_radius(limit.get("max_radius")), highest=MAX_PAIR_ORDER),
         explain=lambda found, family: found.noting(*_limits(found.best, limit.get("max_radius"))),

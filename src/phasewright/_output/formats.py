@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from phasewright._output.exports import bank
 from phasewright._output.exports.arrays import held_by_wav, render_csv, render_mat, render_npy, render_wav
 from phasewright._output.exports.c_header import held_by_cmsis, native_fraction_bits, render_c_header, render_cmsis
-from phasewright._output.exports.fidelity import ratio_still_meets, still_meets
+from phasewright._output.exports.fidelity import still_meets
 from phasewright._output.exports.fpga import FTR_FRACTION_BITS, held_by_ftr, render_coe, render_ftr, render_hex
 from phasewright._output.exports.players import (
     apo_taps_file,
-    held_by_apo,
+    has_taps,
     held_by_minidsp,
     render_apo,
     render_camilladsp,
@@ -23,7 +22,7 @@ from phasewright._output.exports.players import (
     render_sox,
 )
 from phasewright._output.report.show import picture, render_html
-from phasewright._result import BankRecord, Record, parametric_of, to_json
+from phasewright._result import AnyRecord, BankRecord, Record, channels_of, parametric_of, to_json
 from phasewright._spec import DirectForm, FarrowBranches, Sections, Structure, Taps
 from phasewright._util.errors import FileError, located, shown, suggestion
 from phasewright._util.files import PathLike, as_path, write
@@ -40,21 +39,22 @@ class Loss(NamedTuple):
     held: Callable[[Record], NDArray[Any]]
     form: str
     remedy: str
+    applies: Callable[[AnyRecord], bool] = lambda result: True
 
 
 @dataclass(frozen=True)
 class _Format:
-    render: Callable[[Record, Path], str | bytes]
+    render: Callable[[Any, Path], str | bytes]  # It gets a `Record`, or with `takes_banks` any result.
     extensions: tuple[str, ...] = ()  # Those that name this format and no other.
-    render_bank: Callable[[BankRecord, Path], str | bytes] | None = None  # If it can hold several channels.
     borrowed_extension: str = ""  # What its files end in, if it has no extension of its own.
     structures: tuple[type[Structure], ...] | None = (Taps, Sections)  # It refuses any other. None is for all.
     takes_complex: bool = False
+    takes_banks: bool = False
     loss: Loss | None = None  # Text formats write every digit.
     needs_fixed_point: bool = False
     needs_settings: bool = False
     scale_limit: Callable[[int], int] | None = None
-    companions: Callable[[Record, Path], dict[Path, bytes]] = lambda record, path: {}
+    companions: Callable[[AnyRecord, Path], dict[Path, bytes]] = lambda record, path: {}
 
     def refuses(self, record: Record) -> str | None:
         """What it cannot hold."""
@@ -70,8 +70,8 @@ class _Format:
 _TABLES = (Taps, Sections, FarrowBranches)  # The structures that are one array.
 
 
-def _of_any_result(render: Callable[[Record | BankRecord, Path], str | bytes], *extensions: str) -> _Format:
-    return _Format(render, extensions, render, structures=None, takes_complex=True)
+def _of_any_result(render: Callable[[AnyRecord, Path], str | bytes], *extensions: str) -> _Format:
+    return _Format(render, extensions, structures=None, takes_complex=True, takes_banks=True)
 
 
 def _picture(name: str) -> _Format:
@@ -86,17 +86,19 @@ _FTR = Loss(held_by_ftr, "rounded to Q15", f"Search the rounding, with --bits 16
 
 _COEFFICIENTS = {
     "json": _of_any_result(lambda record, path: to_json(record, path.parent), "json"),
-    "csv": _Format(render_csv, ("csv",), bank.as_csv, structures=_TABLES, takes_complex=True),
-    "npy": _Format(render_npy, ("npy",), bank.as_npy, structures=_TABLES, takes_complex=True),
-    "mat": _Format(render_mat, ("mat",), bank.as_mat, structures=(*_TABLES, DirectForm), takes_complex=True),
-    "wav": _Format(render_wav, ("wav",), bank.as_wav, loss=_WAV),
-    "c": _Format(render_c_header, ("h", "hpp", "c"), bank.as_c_header, structures=_TABLES, takes_complex=True),
-    "cmsis": _Format(render_cmsis, (), bank.as_cmsis, "h", scale_limit=native_fraction_bits, loss=_CMSIS),
+    "csv": _Format(render_csv, ("csv",), structures=_TABLES, takes_complex=True, takes_banks=True),
+    "npy": _Format(render_npy, ("npy",), structures=_TABLES, takes_complex=True, takes_banks=True),
+    "mat": _Format(render_mat, ("mat",), structures=(*_TABLES, DirectForm), takes_complex=True, takes_banks=True),
+    "wav": _Format(render_wav, ("wav",), loss=_WAV, takes_banks=True),
+    "c": _Format(render_c_header, ("h", "hpp", "c"), structures=_TABLES, takes_complex=True, takes_banks=True),
+    "cmsis": _Format(render_cmsis, (), "h", scale_limit=native_fraction_bits, loss=_CMSIS, takes_banks=True),
     "coe": _Format(render_coe, ("coe",), takes_complex=True),
     "hex": _Format(render_hex, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
     "sox": _Format(render_sox, borrowed_extension="txt"),
-    "camilladsp": _Format(render_camilladsp, ("yml", "yaml"), bank.as_camilladsp),
-    "apo": _Format(render_apo, (), bank.as_apo, "txt", companions=apo_taps_file, loss=_WAV._replace(held=held_by_apo)),
+    "camilladsp": _Format(render_camilladsp, ("yml", "yaml"), takes_banks=True),
+    "apo": _Format(
+        render_apo, (), "txt", companions=apo_taps_file, loss=_WAV._replace(applies=has_taps), takes_banks=True
+    ),
     "rew": _Format(render_rew, borrowed_extension="txt", needs_settings=True),
     "minidsp": _Format(render_minidsp, ("bin",), loss=_MINIDSP),
     "ftr": _Format(render_ftr, ("ftr",), structures=(Taps,), scale_limit=lambda bits: FTR_FRACTION_BITS, loss=_FTR),
@@ -136,8 +138,8 @@ def extension_of(format: str, has_sections: bool) -> str:
 
 
 def check_holds_channels(format: str) -> None:
-    if _FORMATS[format].render_bank is None:
-        others = ", ".join(name for name, other in _COEFFICIENTS.items() if other.render_bank)
+    if not _FORMATS[format].takes_banks:
+        others = ", ".join(name for name, other in _COEFFICIENTS.items() if other.takes_banks)
         raise FileError(
             f"the format {format} holds one filter, not several channels. Use one of: {others}. "
             "Or save as json and write each channel with `export --channel NAME`; in Python, bank[NAME].save()."
@@ -153,47 +155,30 @@ def scale_limit(format: str) -> Callable[[int], int] | None:
     return _FORMATS[format].scale_limit
 
 
-def rendered(record: Record | BankRecord, path: Path, format: str | None) -> Rendering:
+def rendered(record: AnyRecord, path: Path, format: str | None) -> Rendering:
     """The content of `path`, and of any file that goes with it."""
     name = choose_format(path, format)
     chosen = _FORMATS[name]
     with located(path):
-        if isinstance(record, BankRecord):
-            return _rendered_bank(record, path, name)
-        if what := chosen.refuses(record):
-            others = ", ".join(other for other, format in _COEFFICIENTS.items() if not format.refuses(record))
-            raise FileError(f"the format {name} cannot hold {what}. Use one of: {others}.")
-        if chosen.needs_fixed_point and record.fixed_point is None:
-            raise FileError(f"the format {name} holds integers. Add --bits, or call quantize() first.")
+        _check_holds(name, record)
         content = chosen.render(record, path)
         files = {path: content.encode() if isinstance(content, str) else content, **chosen.companions(record, path)}
-        if not (loss := chosen.loss):
+        loss = chosen.loss
+        if loss is None or not loss.applies(record):
             return Rendering(files, record.met)
-        return Rendering(files, still_meets(record, loss.held(record), f"{path}: {loss.form}", loss.remedy))
+        return Rendering(files, still_meets(record, loss.held, path, loss.form, loss.remedy))
 
 
-def _rendered_bank(record: BankRecord, path: Path, name: str) -> Rendering:
-    check_holds_channels(name)
-    chosen = _FORMATS[name]
-    assert chosen.render_bank is not None
-    for channel, own in record.channels.items():
-        if what := chosen.refuses(own):
-            raise FileError(f"the format {name} cannot hold {what}, which {channel} has. Use json.")
-    content, loss = chosen.render_bank(record, path), chosen.loss
-    files = {path: content.encode() if isinstance(content, str) else content}
-    if name == "apo" and bank.has_taps(record):  # Then every channel goes into its WAV file.
-        files, loss = files | bank.apo_companions(record, path), _WAV
-    if loss is None:
-        return Rendering(files, record.met)
-    if record.is_pair:
-        first, second = map(loss.held, record.channels.values())
-        return Rendering(files, ratio_still_meets(record, first, second, f"{path}: {loss.form}", loss.remedy))
-    verdicts = [
-        still_meets(own, loss.held(own), f"{path}: {channel}: {loss.form}", loss.remedy)
-        for channel, own in record.channels.items()
-    ]
-    return Rendering(files, record.met and all(verdicts))
+def _check_holds(name: str, result: AnyRecord) -> None:
+    if isinstance(result, BankRecord):
+        check_holds_channels(name)
+    for channel in channels_of(result):
+        if what := _FORMATS[name].refuses(channel.record):
+            others = ", ".join(other for other, format in _COEFFICIENTS.items() if not format.refuses(channel.record))
+            raise FileError(f"the format {name} cannot hold {what}. Use one of: {others}.")
+        if needs_fixed_point(name) and channel.record.fixed_point is None:
+            raise FileError(f"the format {name} holds integers. Add --bits, or call quantize() first.")
 
 
-def save(record: Record | BankRecord, path: PathLike, format: str | None) -> None:
+def save(record: AnyRecord, path: PathLike, format: str | None) -> None:
     write(rendered(record, as_path(path), format).files)

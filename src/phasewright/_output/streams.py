@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from phasewright._result import BankRecord
+from phasewright._result import AnyRecord, BankRecord, channels_of
 from phasewright._spec import Structure, as_variable_delay
 from phasewright._util.arrays import Complexes, as_array
 from phasewright._util.errors import SpecError, shown
@@ -54,13 +54,13 @@ class BankStream:
     def __init__(self, bank: BankRecord) -> None:
         self._bank = bank
         self._streams = [Stream(record.coefficients) for record in bank.channels.values()]
-        self._sources, self._delays = bank.sources, bank.delays
+        self._sources, self._delays = [one.sources for one in channels_of(bank)], bank.delays
         self._waiting: dict[int, Complexes] = {}  # What each delay line holds.
 
     def __call__(self, x: ArrayLike) -> Complexes:
         """Filter the next block."""
         block = samples_of(x)
-        if self._bank.splits:
+        if self._bank.kind.splits:
             inputs = [block] * len(self._streams)
         elif block.ndim > 2:
             raise SpecError(f"x has the shape {block.shape}. Give one axis of time and one of channels.")
@@ -78,10 +78,12 @@ class BankStream:
         return ready
 
 
-def output_channels(bank: BankRecord, inputs: int) -> int:
-    if bank.splits:
+def output_channels(bank: AnyRecord, inputs: int) -> int:
+    if not isinstance(bank, BankRecord):
+        return inputs
+    if bank.kind.splits:
         return inputs * len(bank.channels)
-    if inputs not in (1, len(names := bank.input_names)):
+    if inputs not in (1, len(names := bank.inputs)):
         raise SpecError(
             f"the signal has {inputs:,} channels, and the bank {len(names)}: {', '.join(names)}. "
             "Give one for each, or one for all."

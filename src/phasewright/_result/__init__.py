@@ -26,17 +26,20 @@ from phasewright._result.figures import (
     rms_error,
     squares_details,
 )
+from phasewright._result.kinds import FILTER_KINDS, PAIR, SYSTEM, kind_of_structure
 from phasewright._result.record import (
     MAX_BITS,
     MAX_FRACTION_BITS,
     MIN_BITS,
-    PAIR,
+    AnyRecord,
     BankRecord,
     Certificate,
+    Channel,
     Ending,
     FixedPoint,
     Record,
     Status,
+    channels_of,
     check_channels,
     check_names,
     promised_gap,

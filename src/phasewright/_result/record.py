@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from phasewright._result.kinds import HALF_OF_A_PAIR, IIR, PAIR, PARAMETRIC, SYSTEM, FilterKind, kind_of_request
 from phasewright._spec import Sections, Spec, Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, SpecError, shown
@@ -64,7 +65,6 @@ class Certificate:
 MIN_BITS, MAX_BITS = 2, 32
 MAX_FRACTION_BITS = 400  # Either way from 0: enough for any coefficient that is accepted.
 MAX_CHANNELS = 64
-PAIR = "allpass-pair"
 _LONGEST_NAME = 40
 _VERDICT = ("status", "error", "lower_bound", "delay")
 
@@ -126,18 +126,32 @@ class Record:
         return scaled if np.iscomplexobj(scaled) else scaled.astype(np.int64)
 
     @property
+    def kind(self) -> FilterKind:
+        return kind_of_request(self.request)
+
+    @property
+    def method(self) -> str:
+        """The method that designed it, "given" if it was only measured, or "" if its kind has none."""
+        return self.kind.method or self.request.get("method", "")
+
+    @property
+    def max_radius(self) -> float | None:
+        radius = self.request.get("max_radius")
+        return radius if isinstance(radius, float) else None
+
+    @property
     def is_allpass(self) -> bool:
-        return self.request.get("type") == "allpass"
+        return self.kind.is_allpass
 
     @property
     def is_half_of_a_pair(self) -> bool:
         """It then has no spec, and only the pair can be measured."""
-        return self.is_allpass and "pair" in self.request
+        return self.kind is HALF_OF_A_PAIR
 
     @property
     def is_pole_zero(self) -> bool:
         """Whether `iir` designed it."""
-        return self.request.get("type") == "iir" and self.request.get("method") != "given" and not self.is_equalizer
+        return self.kind is IIR and self.method != "given" and not self.is_equalizer
 
     @property
     def is_equalizer(self) -> bool:
@@ -145,7 +159,7 @@ class Record:
 
     @property
     def is_parametric(self) -> bool:
-        return self.is_equalizer and "biquads" in self.request
+        return self.kind is PARAMETRIC
 
 
 def _plain(value: Any) -> Any:
@@ -162,7 +176,7 @@ def _plain(value: Any) -> Any:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BankRecord:
     channels: dict[str, Record]
-    request: dict[str, Any]  # Its type is "channels", "peers", "ways", "system" or PAIR.
+    request: dict[str, Any]  # The [filter] table.
     details: dict[str, Any] = field(default_factory=dict)
     display: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
@@ -184,32 +198,33 @@ class BankRecord:
         return self.whole_met and all(record.met for record in self.channels.values())
 
     @property
+    def kind(self) -> FilterKind:
+        return kind_of_request(self.request)
+
+    @property
     def is_pair(self) -> bool:
-        return bool(self.request["type"] == PAIR)
+        return self.kind is PAIR
 
     @property
-    def splits(self) -> bool:
-        """Whether one signal feeds all the filters. Otherwise each has its own."""
-        return self.request["type"] in ("ways", PAIR)
-
-    @property
-    def sources(self) -> list[list[int]]:
-        """For each channel of a bank that does not split, the inputs whose sum it filters."""
-        inputs = (
-            list(self.request["inputs"].values())
-            if self.request["type"] == "system"
-            else [[name] for name in self.channels]
-        )
-        return [[index for index, fed in enumerate(inputs) if name in fed] for name in self.channels]
-
-    @property
-    def input_names(self) -> list[str]:
-        return list(self.request["inputs"] if self.request["type"] == "system" else self.channels)
+    def inputs(self) -> dict[str, list[str]]:
+        """The channels that each input feeds, in a bank that does not split."""
+        return dict(self.request["inputs"]) if self.kind is SYSTEM else {name: [name] for name in self.channels}
 
     @property
     def delays(self) -> list[int]:
         """For each channel, the samples of delay that its coefficients do not hold."""
         return list(self.request.get("delays", [0] * len(self.channels)))
+
+    @property
+    def has_routing(self) -> bool:
+        """Whether a device must be told each channel's inputs and delay."""
+        return self.kind is SYSTEM or "delays" in self.request
+
+    @property
+    def crossovers(self) -> "Crossovers | None":
+        if "crossovers" not in self.request:
+            return None
+        return Crossovers(self.request["crossovers"], self.request["slope"], bool(self.request.get("linear_phase")))
 
     @property
     def halves(self) -> list[Reals]:
@@ -241,6 +256,35 @@ class BankRecord:
         """A pair with all that the record of its ratio says."""
         told = {name: getattr(ratio, name) for name in (*_VERDICT, "spec", "details", "notes")}
         return replace(self, whole_met=ratio.met, **told)
+
+
+AnyRecord: TypeAlias = Record | BankRecord
+
+
+class Crossovers(NamedTuple):
+    frequencies: list[float]
+    slope: float  # dB an octave.
+    is_linear_phase: bool
+
+
+class Channel(NamedTuple):
+    """One filter of a result, and its place among the others."""
+
+    name: str
+    record: Record
+    sources: list[int]  # The inputs whose sum it filters, from 0, unless the bank splits one signal.
+    delay: int  # In samples, which its coefficients do not hold.
+
+
+def channels_of(result: AnyRecord) -> list[Channel]:
+    """Return the filters of a bank. A design is a single channel, with the name ""."""
+    if isinstance(result, Record):
+        return [Channel("", result, [0], 0)]
+    inputs = list(result.inputs.values())
+    return [
+        Channel(name, record, [index for index, fed in enumerate(inputs) if name in fed], delay)
+        for (name, record), delay in zip(result.channels.items(), result.delays, strict=True)
+    ]
 
 
 def quotient(first: Reals, second: Reals) -> Sections:

@@ -9,10 +9,10 @@ from typing import Any
 
 from phasewright._result import schema
 from phasewright._result.job import opened_in, saved_in
-from phasewright._result.record import PAIR, BankRecord, FixedPoint, Record, check_channels, check_names
+from phasewright._result.kinds import PAIR, SYSTEM, WAYS, kind_of_request, saved_types
+from phasewright._result.record import AnyRecord, BankRecord, FixedPoint, Record, check_channels, check_names
 from phasewright._result.schema import check, damaged, fits
 from phasewright._spec import (
-    FarrowBranches,
     Sections,
     goal_of,
     spec_from_document,
@@ -25,7 +25,7 @@ FORMAT = 3
 _WARNING = "Warning: "
 
 
-def to_json(record: Record | BankRecord, folder: Path | None = None) -> str:
+def to_json(record: AnyRecord, folder: Path | None = None) -> str:
     """Strict JSON, with a line for each top-level key. The channels of a bank are laid out likewise.
 
     The job is left out unless there is a `folder` for its paths to start from.
@@ -58,7 +58,7 @@ def from_json(text: str) -> Record:
     return _design_from(_parse(text))
 
 
-def any_from_json(text: str, folder: Path) -> Record | BankRecord:
+def any_from_json(text: str, folder: Path) -> AnyRecord:
     document = _parse(text)
     record = _bank_from(document) if _is_bank(document) else _design_from(document)
     job = document.get("job")
@@ -88,6 +88,8 @@ def _is_bank(document: dict[str, Any]) -> bool:
 def _check_document(document: dict[str, Any], layout: type) -> None:
     document["display"] = document.get("display") or {}
     check(document, layout)
+    if (kind := document["filter"]["type"]) not in (known := saved_types(of_banks=layout is schema.SavedBank)):
+        raise damaged("filter.type", kind, f"expected one of {', '.join(known)}")
     for key in ("filter", "details", "display", "objective", "job"):
         schema.check_depth(key, document.get(key))
 
@@ -164,14 +166,15 @@ def _bank_from(document: dict[str, Any]) -> BankRecord:
 
 
 def _check_routing(request: dict[str, Any], names: list[str]) -> None:
-    if request["type"] == "ways" or "crossovers" in request:
+    kind = kind_of_request(request)
+    if kind is WAYS or "crossovers" in request:
         check(request, schema.Ways)
-    if request["type"] == "ways" and len(request["crossovers"]) != len(names) - 1:
+    if kind is WAYS and len(request["crossovers"]) != len(names) - 1:
         raise damaged("crossovers", request["crossovers"], f"there are {len(names)} ways")
     if len(request.get("delays", names)) != len(names):
         raise damaged("delays", request["delays"], f"there are {len(names)} channels")
     inputs = request.get("inputs", {})
-    if request["type"] == "system" and {name for fed in inputs.values() for name in fed} != set(names):
+    if kind is SYSTEM and {name for fed in inputs.values() for name in fed} != set(names):
         raise damaged("inputs", inputs, "they must feed every channel, and no other")
 
 
@@ -180,7 +183,7 @@ def _checked_pair(pair: BankRecord) -> BankRecord:
     if list(pair.channels) != ["first", "second"] or len({half.fixed_point for half in halves}) > 1:
         raise damaged("channels", list(pair.channels), "a pair is first and second, in one kind of number")
     if not all(half.is_allpass and isinstance(half.coefficients, Sections) for half in halves):
-        raise damaged("filter.type", PAIR, "it does not fit the coefficients")
+        raise damaged("filter.type", PAIR.type, "it does not fit the coefficients")
     if pair.spec is None:
         raise damaged("spec", None, "a pair has one")
     goal_of(pair.spec).check_bounded(pair.ratio.coefficients.system)
@@ -189,15 +192,11 @@ def _checked_pair(pair: BankRecord) -> BankRecord:
 
 def _check_agreement(record: Record) -> None:
     """Keys that are each valid can still contradict one another."""
-    kind, given, spec = record.request["type"], record.coefficients, record.spec
-    if (
-        (kind in ("fir", "maxflat", "farrow")) != (given.taps is not None)
-        or (kind == "farrow") != isinstance(given, FarrowBranches)
-        or (record.is_allpass and not given.is_allpass(1e-3))
-    ):
-        raise damaged("filter.type", kind, "it does not fit the coefficients")
-    if (kind == "maxflat" or record.is_half_of_a_pair) != (spec is None):
-        raise damaged("filter.type", kind, "the spec is null for maxflat and for half of a pair, and for no other")
+    kind, given, spec = record.kind, record.coefficients, record.spec
+    if type(given) not in kind.structures or (kind.is_allpass and not given.is_allpass(1e-3)):
+        raise damaged("filter.type", kind.type, "it does not fit the coefficients")
+    if kind.has_spec != (spec is not None):
+        raise damaged("filter.type", kind.type, f"its spec must {'not ' if kind.has_spec else ''}be null")
     if record.fixed_point and (given.values is None or not record.fixed_point.holds(given.values)):
         raise damaged("fixed_point", asdict(record.fixed_point), "it does not fit the coefficients")
     if spec is not None:

@@ -49,17 +49,13 @@ class _Equalize(TypedDict, total=False):
 
 
 class _Request(TypedDict, total=False):
+    type: Required[str]
     method: str
     max_radius: Annotated[float, Meta(ge=0, le=1)]
     equalize: _Equalize
 
 
-class _DesignRequest(_Request):
-    type: Literal["fir", "allpass", "maxflat", "iir", "farrow"]
-
-
 class _BankRequest(_Request, total=False):
-    type: Required[Literal["channels", "peers", "ways", "system", "allpass-pair"]]
     inputs: Annotated[dict[str, list[str]], Meta(max_length=MAX_CHANNELS)]
     delays: list[Annotated[int, Meta(ge=0, le=1 << 20)]]
 
@@ -105,7 +101,7 @@ class Verdict(Struct):
 
 
 class SavedDesign(_Saved):
-    filter: _DesignRequest
+    filter: _Request
     details: _Details
     latency: _Delay
     fixed_point: _Word | None

@@ -15,7 +15,7 @@ import tomlkit
 
 from phasewright._bank import Result, record_behind
 from phasewright._dsp import Response
-from phasewright._files.spec_file import KINDS, keys_of, owners_of
+from phasewright._files.spec_file import keys_of, owners_of
 from phasewright._readers import read_response
 from phasewright._result import Record
 from phasewright._result.job import Document, is_whole, job_of, saved_in
@@ -108,17 +108,17 @@ def _above(width: float) -> float:
 
 def from_saved(result: Result) -> str:
     """Empty where the file does not hold all that was asked, as when a measurement was no file."""
-    request = (record := record_behind(result)).request
+    record = record_behind(result)
     if record.job and is_whole(record.job):
         return tomlkit.dumps(saved_in(record.job, Path()))
-    is_remade = not isinstance(record, Record) or not (record.is_equalizer or record.is_half_of_a_pair)
-    if not is_remade or request.get("type") not in KINDS or request.get("method") == "given":
+    request = record.request
+    if not record.kind.function or (isinstance(record, Record) and (record.is_equalizer or record.method == "given")):
         return ""
     if isinstance(record, Record) and isinstance(record.coefficients, FarrowBranches):
         request = request | {"fraction": list(record.coefficients.fraction)}
     document: Document = {"fs": result.fs} if result.spec is None else spec_to_document(result.spec)
-    document["filter"] = {"type": request["type"]}
-    for *table, key in keys_of(request["type"]):
+    document["filter"] = {"type": record.kind.type}
+    for *table, key in keys_of(record.kind.type):
         if request.get(key) is not None:
             (document["filter"] if table else document)[key] = request[key]
     return tomlkit.dumps(document)

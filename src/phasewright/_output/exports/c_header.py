@@ -1,7 +1,7 @@
 """C headers: plain, and for Arm's CMSIS-DSP."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from phasewright._output.exports.fidelity import single
 from phasewright._output.exports.text import (
     branch_layout,
+    channel_identifiers,
     comment,
     identifier,
     lines_of,
@@ -17,15 +18,36 @@ from phasewright._output.exports.text import (
     values_of,
     without_a0,
 )
-from phasewright._result import Record
+from phasewright._result import AnyRecord, Record, channels_of
 from phasewright._result.integers import Figures, figures_of
 from phasewright._spec import FarrowBranches, Sections, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError, warn
 
+
+def _for_each_channel(render: Callable[[Record, Path], str]) -> Callable[[AnyRecord, Path], str]:
+    """Make a header's writer take a bank too, whose channels' headers follow one another."""
+
+    def render_all(result: AnyRecord, path: Path) -> str:
+        if isinstance(result, Record):
+            return render(result, path)
+        headers = []
+        for name, one in zip(channel_identifiers(result), channels_of(result), strict=True):
+            own = Path(f"{identifier(path)}_{name}")
+            headers.append(render(one.record, own))
+            if result.has_routing:
+                prefix, mask = identifier(own).upper(), sum(1 << source for source in one.sources)
+                headers[-1] += f"#define {prefix}_DELAY {one.delay}  // In samples.\n"
+                headers[-1] += f"#define {prefix}_INPUTS {mask:#x}  // A bit for each input that is added up.\n"
+        return "\n".join(headers)
+
+    return render_all
+
+
 # A header for any C or C++ compiler, and the parts that the CMSIS-DSP header shares with it.
 
 
+@_for_each_channel
 def render_c_header(record: Record, path: Path) -> str:
     name, word, values = identifier(path), record.fixed_point, values_of(record)
     rows = real_rows(values if word is None else record.integers)
@@ -95,6 +117,7 @@ def held_by_cmsis(record: Record) -> Reals:
     return values_of(record) if record.fixed_point else single(values_of(record))
 
 
+@_for_each_channel
 def render_cmsis(record: Record, path: Path) -> str:
     name, word, values = identifier(path), record.fixed_point, values_of(record)
     kind, shift = "f32", 0

@@ -1,6 +1,8 @@
 """Measuring a design again, in the numbers that its device will hold."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,18 @@ from numpy.typing import NDArray
 
 from phasewright._dsp import Cascade
 from phasewright._output.exports.text import values_of
-from phasewright._result import BankRecord, Check, MaskCheck, Record, Score, quotient, score, score_of
+from phasewright._result import (
+    AnyRecord,
+    BankRecord,
+    Check,
+    MaskCheck,
+    Record,
+    Score,
+    channels_of,
+    quotient,
+    score,
+    score_of,
+)
 from phasewright._spec import MAX_TAPS, Sections, Taps, goal_of
 from phasewright._util.errors import FileError, warn
 
@@ -26,8 +39,19 @@ def single(values: NDArray[Any]) -> NDArray[Any]:
     return values.astype("<f4")
 
 
-def still_meets(record: Record, held: NDArray[Any], form: str, remedy: str) -> bool:
-    """Whether the taps or sections `held` meet the tolerances. Warns of what they lose by being in that `form`."""
+def still_meets(result: AnyRecord, held: Callable[[Record], NDArray[Any]], path: Path, form: str, remedy: str) -> bool:
+    """Return whether the taps or sections that `held` gives meet the tolerances. Warn of what that `form` loses."""
+    if isinstance(result, BankRecord) and result.is_pair:
+        first, second = map(held, result.channels.values())
+        return _ratio_meets(result, first, second, f"{path}: {form}", remedy)
+    verdicts = [
+        _channel_meets(one.record, held(one.record), ": ".join(filter(None, (str(path), one.name, form))), remedy)
+        for one in channels_of(result)
+    ]
+    return result.met and all(verdicts)
+
+
+def _channel_meets(record: Record, held: NDArray[Any], form: str, remedy: str) -> bool:
     if np.array_equal(held, values_of(record)):
         return record.met
     held = held.astype(float)
@@ -43,8 +67,8 @@ def still_meets(record: Record, held: NDArray[Any], form: str, remedy: str) -> b
     return _judged(record, score_of(replace(record, coefficients=coefficients)), form, remedy)
 
 
-def ratio_still_meets(pair: BankRecord, first: NDArray[Any], second: NDArray[Any], form: str, remedy: str) -> bool:
-    """The same for a pair, which is judged by first / second."""
+def _ratio_meets(pair: BankRecord, first: NDArray[Any], second: NDArray[Any], form: str, remedy: str) -> bool:
+    """A pair is judged by first / second."""
     assert pair.spec is not None
     first, second = first.astype(float), second.astype(float)
     if first.ndim == 2:
@@ -57,9 +81,8 @@ def ratio_still_meets(pair: BankRecord, first: NDArray[Any], second: NDArray[Any
         return pair.met
     else:
         system = Cascade([first], [second])
-        system.critical_points = (
-            pair.ratio.coefficients.system.critical_points
-        )  # The roots of so many taps would take hours.
+        # The roots of so many taps would take hours.
+        system.critical_points = pair.ratio.coefficients.system.critical_points
     return _judged(pair.ratio, score(system, goal_of(pair.spec), pair.ratio.delay, is_allpass=True), form, remedy)
 
 

@@ -6,38 +6,94 @@ from pathlib import Path
 
 import numpy as np
 
-from phasewright._output.exports.arrays import held_by_wav, render_wav
+from phasewright._output.exports.arrays import wav_file
 from phasewright._output.exports.fidelity import single
-from phasewright._output.exports.text import comment, identifier, lines_of, number, typed, values_of, without_a0
-from phasewright._result import Biquad, Record, gain_peaks, parametric_of
-from phasewright._spec import goal_of
+from phasewright._output.exports.text import (
+    channel_identifiers,
+    comment,
+    identifier,
+    lines_of,
+    number,
+    plain,
+    typed,
+    values_of,
+    without_a0,
+)
+from phasewright._result import (
+    SYSTEM,
+    AnyRecord,
+    BankRecord,
+    Biquad,
+    Channel,
+    Parametric,
+    Record,
+    channels_of,
+    gain_peaks,
+    parametric_of,
+)
+from phasewright._spec import Taps, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import FileError, shown, warn
 from phasewright._util.units import decibels, is_rate
+
+# A player's outputs, and the inputs that feed them.
+
+_SPLIT_INPUTS = "left", "right"  # A player's configuration splits both sides of a stereo signal.
+
+
+def _outputs(result: AnyRecord) -> list[Channel]:
+    channels = channels_of(result)
+    if not result.kind.splits:
+        return channels
+    sides = enumerate(_SPLIT_INPUTS)
+    return [one._replace(name=f"{side} {one.name}", sources=[source]) for source, side in sides for one in channels]
+
+
+def _records(result: AnyRecord) -> list[Record]:
+    return [one.record for one in channels_of(result)]
+
+
+def _is_routed(outputs: list[Channel]) -> bool:
+    return any(one.sources != [index] for index, one in enumerate(outputs))
+
+
+def _wiring(bank: BankRecord, first: int) -> list[str]:
+    """Return the comments that name the inputs and the outputs, which the player counts from `first`."""
+    sides = {"Outputs": [one.name for one in _outputs(bank)]}
+    if bank.kind is SYSTEM:
+        sides = {"Inputs": list(bank.inputs)} | sides
+    return [
+        f"{side}: {', '.join(f'{index} = {plain(name)}' for index, name in enumerate(names, first))}."
+        for side, names in sides.items()
+    ]
+
 
 # The cut in level that keeps a player from clipping.
 
 _ROUND_OFF = 1e-5  # dB
 
 
-def preamp_of(records: list[Record], *, as_settings: bool = False) -> float | None:
-    """Return the one gain, in decibels, to set ahead of equalisers. Other filters keep the gain that was asked for.
-
-    `as_settings` is for one parametric equaliser whose listed filters follow, since they lack its overall gain.
-    """
+def _preamp(result: AnyRecord) -> float | None:
+    """Return the one gain, in decibels, to set ahead of equalisers. Other filters keep the gain that was asked for."""
+    records, settings = _records(result), _settings(result)
     if not any(record.is_equalizer for record in records):
         return None
-    settings = parametric_of(records[0]) if as_settings else None
     if settings is None:
         # Channels that `align` matched keep their balance, even where they are exported one by one.
         return -max(_cut(records), *(record.details.get("headroom_db", 0) for record in records)) + 0.0
-    if settings.preamp_db < settings.gain_db:
+    if settings.preamp_db < settings.gain_db:  # The listed filters lack the overall gain.
         return settings.preamp_db
     return round(settings.gain_db - _cut(records), 2)  # A saved preamp that matches a reference may lack it.
 
 
-def suggested_cut(records: list[Record]) -> float:
+def _settings(result: AnyRecord) -> Parametric | None:
+    """Return the peaks and shelves to list in place of sections. Those of a bank are never listed."""
+    return parametric_of(result) if isinstance(result, Record) else None
+
+
+def _suggested_cut(result: AnyRecord) -> float:
     """Return the decibels by which a file that has no preamp may boost."""
+    records = _records(result)
     return 0.0 if any(record.is_equalizer for record in records) else _cut(records)
 
 
@@ -51,41 +107,95 @@ def _cut(records: list[Record]) -> float:
 
 # Without the C, a shelf's frequency would be taken for its corner.
 _APO_TYPES = {"peak": "PK", "low-shelf": "LSC", "high-shelf": "HSC", "high-pass": "HPQ", "low-pass": "LPQ"}
-RATE_ADVICE = "The device must run at this sample rate."
 
 
-def render_apo(record: Record, path: Path) -> str:
-    if settings := parametric_of(record):
+def render_apo(result: AnyRecord, path: Path) -> str:
+    # The preamp must be the file's first line, which is the only one on which PipeWire looks for it.
+    preamp = "" if (gain := _preamp(result)) is None else f"Preamp: {typed(gain)} dB\n"
+    if settings := _settings(result):
         lines = [_setting_line(index, one) for index, one in enumerate(settings.filters, 1)]
         if settings.polarity < 0:
             lines.append("Filter: ON IIR Order 1 Coefficients -1.0 0.0 1.0 0.0")
-        return apo_preamp_line(preamp_of([record], as_settings=True)) + comment("#", record) + lines_of(lines)
-    values = values_of(record)
-    lines = apo_section_lines(values) if values.ndim == 2 else [f"Convolution: {apo_taps_path(path).name}"]
-    if keeps_out_bass(record):
-        lines = apo_only_at(record.fs, lines)
-    advice = comment("#", record, RATE_ADVICE, *apo_preamp_advice([record]))
-    return apo_preamp_line(preamp_of([record])) + advice + lines_of(lines)
+        return preamp + comment("#", result) + lines_of(lines)
+    advice = ["The device must run at this sample rate."]
+    if _is_fail_safe(result):
+        lines = _fail_safe_convolution(_outputs(result), path)
+        advice.append("The outputs are silent at any other rate, and if the WAV file is missing.")
+    else:
+        lines = _apo_filters(result, path)
+    if _guards_drivers(result):
+        lines = _only_at(result.fs, lines)
+    if isinstance(result, BankRecord):
+        lines.append("Channel: all")
+        advice += _wiring(result, 1)
+    if cut := _suggested_cut(result):
+        advice += ["Take the # off the next line if loud passages clip.", f"Preamp: {-cut:.1f} dB"]
+    return preamp + comment("#", result, *advice) + lines_of(lines)
 
 
-def apo_preamp_line(gain: float | None) -> str:
-    """It must be the file's first line, which is the only one on which PipeWire looks for it."""
-    return "" if gain is None else f"Preamp: {typed(gain)} dB\n"
+def _apo_filters(result: AnyRecord, path: Path) -> list[str]:
+    channels, outputs = channels_of(result), _outputs(result)
+
+    def selection(first: int, step: int) -> list[str]:
+        """A lone filter is for every channel."""
+        numbers = range(first, len(outputs) + 1, step)
+        return [f"Channel: {' '.join(map(str, numbers))}"] if len(outputs) > 1 else []
+
+    if has_taps(result):  # The file's channels are dealt out to the selected ones in turn.
+        return [*selection(1, 1), f"Convolution: {_taps_path(path).name}"]
+    copies = (f"{index}={_apo_sum(one.sources)}" for index, one in enumerate(outputs, 1))
+    lines = [f"Copy: {' '.join(copies)}"] if _is_routed(outputs) else []
+    for first, one in enumerate(channels, 1):
+        lines += selection(first, len(channels))
+        for index, row in enumerate(values_of(one.record).tolist(), 1):
+            lines.append(f"Filter {index}: ON IIR Order 2 Coefficients {' '.join(map(number, row))}")
+        if one.delay:
+            lines.append(f"Delay: {one.delay} samples")
+    return lines
 
 
-def apo_preamp_advice(records: list[Record]) -> list[str]:
-    cut = suggested_cut(records)
-    return ["Take the # off the next line if loud passages clip.", f"Preamp: {-cut:.1f} dB"] if cut else []
+def _apo_sum(sources: list[int]) -> str:
+    return "+".join(str(source + 1) for source in sources)
 
 
-def keeps_out_bass(record: Record) -> bool:
+def _mixes(outputs: list[Channel]) -> list[str]:
+    """Return each different sum of inputs, as Equalizer APO writes it."""
+    return list(dict.fromkeys(_apo_sum(one.sources) for one in outputs))
+
+
+def _fail_safe_convolution(outputs: list[Channel], path: Path) -> list[str]:
+    """Return lines whose outputs are silent if Equalizer APO skips the convolution, as it does when it cannot load it.
+
+    Each output is its filtered copy of the input, less a copy whose taps are all 0. Without taps, the two cancel.
+    """
+    ways = {f"WAY{index}": _apo_sum(one.sources) for index, one in enumerate(outputs, 1)}
+    zeros = {mix: f"ZERO{index}" for index, mix in enumerate(_mixes(outputs), 1)}
+    copies = ways | {name: mix for mix, name in zeros.items()}
+    differences = (f"{index}={way}+-1.0*{zeros[mix]}" for index, (way, mix) in enumerate(ways.items(), 1))
+    return [
+        f"Copy: {' '.join(f'{name}={mix}' for name, mix in copies.items())}",
+        f"Channel: {' '.join(copies)}",
+        f"Convolution: {_taps_path(path).name}",
+        f"Copy: {' '.join(differences)}",
+    ]
+
+
+def _is_fail_safe(result: AnyRecord) -> bool:
+    return isinstance(result, BankRecord) and has_taps(result) and _guards_drivers(result)
+
+
+def _guards_drivers(result: AnyRecord) -> bool:
+    return _is_routed(_outputs(result)) or any(map(_keeps_out_bass, _records(result)))
+
+
+def _keeps_out_bass(record: Record) -> bool:
     """Whether it is an equaliser with a stop band from DC, which a tweeter may depend on."""
     if not record.is_equalizer or record.spec is None:
         return False
     return any(band.is_stop and band.low == 0 and band.high < math.pi for band in goal_of(record.spec).targets)
 
 
-def apo_only_at(fs: float, lines: list[str]) -> list[str]:
+def _only_at(fs: float, lines: list[str]) -> list[str]:
     """Mute the device at any other rate, where Equalizer APO would skip taps, or move the corners of sections."""
     if not is_rate(fs):
         return lines
@@ -97,21 +207,19 @@ def _setting_line(index: int, one: Biquad) -> str:
     return f"Filter {index}: ON {_APO_TYPES[one.type]} Fc {typed(one.frequency)} Hz{gain} Q {typed(one.q)}"
 
 
-def apo_section_lines(sos: Reals) -> list[str]:
-    rows = enumerate(sos.tolist(), 1)
-    return [f"Filter {index}: ON IIR Order 2 Coefficients {' '.join(map(number, row))}" for index, row in rows]
+def has_taps(result: AnyRecord) -> bool:
+    """Return whether any channel is an FIR filter. All then go into the WAV file; otherwise they stay in doubles."""
+    return any(isinstance(record.coefficients, Taps) for record in _records(result))
 
 
-def held_by_apo(record: Record) -> Reals:
-    """It runs sections in doubles."""
-    return values_of(record) if values_of(record).ndim == 2 else held_by_wav(record)
+def apo_taps_file(result: AnyRecord, path: Path) -> dict[Path, bytes]:
+    if not has_taps(result):
+        return {}
+    outputs = _outputs(result)
+    return {_taps_path(path): wav_file(outputs, result.fs, len(_mixes(outputs)) if _is_fail_safe(result) else 0)}
 
 
-def apo_taps_file(record: Record, path: Path) -> dict[Path, bytes]:
-    return {} if values_of(record).ndim == 2 else {apo_taps_path(path): render_wav(record, path)}
-
-
-def apo_taps_path(path: Path) -> Path:
+def _taps_path(path: Path) -> Path:
     # The format has no quoting: a line end would start a command, and backticks an expression.
     if not path.stem.isprintable() or set(path.stem) & set("`\\") or path.stem != path.stem.lstrip():
         raise FileError(f"Equalizer APO cannot name a file {shown(path.stem)}. Use letters, digits, - and _.")
@@ -129,38 +237,61 @@ _CAMILLADSP_TYPES = {
 }
 
 
-def render_camilladsp(record: Record, path: Path) -> str:
-    name = identifier(path)
-    filters = camilladsp_preamp(name, preamp_of([record], as_settings=True))
-    if settings := parametric_of(record):
+def render_camilladsp(result: AnyRecord, path: Path) -> str:
+    name = identifier(path) if isinstance(result, Record) else "all"
+    gain = _preamp(result)
+    preamp = {} if gain is None else {f"{name}_preamp": ["type: Gain", "parameters:", f"  gain: {number(gain)}"]}
+    if isinstance(result, BankRecord):
+        return _camilladsp_of_channels(result, preamp)
+    if settings := parametric_of(result):
         if settings.polarity < 0:
-            filters[f"{name}_preamp"].append("  inverted: true")
-        filters |= {f"{name}_{index}": _parametric(one) for index, one in enumerate(settings.filters, 1)}
+            preamp[f"{name}_preamp"].append("  inverted: true")
+        filters = preamp | {f"{name}_{index}": _parametric(one) for index, one in enumerate(settings.filters, 1)}
     else:
-        filters |= camilladsp_filters(record, name)
-    lines = [*camilladsp_listing(filters), "pipeline:", *camilladsp_step([0, 1], filters)]
-    return comment("#", record, "Add your devices, at this sample rate, and list your channels.") + lines_of(lines)
+        filters = preamp | _camilladsp_filters(result, name)
+    lines = [*_camilladsp_listing(filters), "pipeline:", *_camilladsp_step([0, 1], filters)]
+    return comment("#", result, "Add your devices, at this sample rate, and list your channels.") + lines_of(lines)
 
 
-def camilladsp_preamp(name: str, gain: float | None) -> dict[str, list[str]]:
-    return {} if gain is None else {f"{name}_preamp": ["type: Gain", "parameters:", f"  gain: {number(gain)}"]}
+def _camilladsp_of_channels(bank: BankRecord, preamp: dict[str, list[str]]) -> str:
+    channels, outputs = channels_of(bank), _outputs(bank)
+    filters, steps = dict(preamp), []
+    for first, (word, one) in enumerate(zip(channel_identifiers(bank), channels, strict=True)):
+        name = f"{first}_{word}"  # The number keeps the sections of "a" apart from a channel called "a_1".
+        own = _camilladsp_filters(one.record, name)
+        if one.delay:
+            own[f"{name}_delay"] = ["type: Delay", "parameters:", f"  delay: {one.delay}", "  unit: samples"]
+        filters |= own
+        steps += _camilladsp_step(list(range(first, len(outputs), len(channels))), preamp | own)
+    mixer, inputs = [], 1 + max(max(one.sources) for one in outputs)
+    if _is_routed(outputs):
+        mixer = ["mixers:", "  split:", f"    channels: {{in: {inputs}, out: {len(outputs)}}}", "    mapping:"]
+        for index, one in enumerate(outputs):
+            sources = ", ".join(f"{{channel: {source}, gain: 0, inverted: false}}" for source in one.sources)
+            mixer.append(f"      - {{dest: {index}, sources: [{sources}]}}")
+        steps = ["  - type: Mixer", "    name: split", *steps]
+    advice = [f"Add your devices, at this sample rate, with {inputs} channels in and {len(outputs)} out."]
+    advice += _wiring(bank, 0)
+    if boost := _suggested_cut(bank):
+        advice.append(f"Lower the volume by {boost:.1f} dB if loud passages clip.")
+    return comment("#", bank, *advice) + lines_of([*_camilladsp_listing(filters), *mixer, "pipeline:", *steps])
 
 
-def camilladsp_filters(record: Record, name: str) -> dict[str, list[str]]:
+def _camilladsp_filters(record: Record, name: str) -> dict[str, list[str]]:
     if (values := values_of(record)).ndim == 2:
         return {f"{name}_{index}": _biquad(row) for index, row in enumerate(without_a0(values).tolist(), 1)}
     taps = [f"    - {number(tap)}" for tap in values.tolist()]
     return {name: ["type: Conv", "parameters:", "  type: Values", "  values:", *taps]}
 
 
-def camilladsp_listing(filters: dict[str, list[str]]) -> list[str]:
+def _camilladsp_listing(filters: dict[str, list[str]]) -> list[str]:
     lines = ["filters:"]
     for key, body in filters.items():
         lines += [f'  "{key}":', *(f"    {line}" for line in body)]  # In quotes, or "on" and "null" would not be names.
     return lines
 
 
-def camilladsp_step(channels: list[int], names: Iterable[str]) -> list[str]:
+def _camilladsp_step(channels: list[int], names: Iterable[str]) -> list[str]:
     return ["  - type: Filter", f"    channels: {channels}", "    names:", *(f'      - "{name}"' for name in names)]
 
 

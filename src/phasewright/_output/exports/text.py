@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phasewright._output.report import title
-from phasewright._result import Record
+from phasewright._result import AnyRecord, BankRecord, Record
 from phasewright._spec import FarrowBranches
 from phasewright._util.arrays import Reals
 
@@ -41,15 +41,23 @@ def identifier(path: Path) -> str:
     return name if name[:1].isalpha() else f"filter_{name}".rstrip("_")
 
 
+def channel_identifiers(bank: BankRecord) -> list[str]:
+    """Names that C, MATLAB and YAML take as they are; or numbers, where those would not tell the channels apart."""
+    names = ["_".join(re.findall(r"[A-Za-z0-9]+", name))[:20].rstrip("_") for name in bank.channels]
+    if len({name.lower() for name in names} - {"fs"}) == len(names) and all(name[:1].isalpha() for name in names):
+        return names
+    return [f"channel_{index + 1}" for index in range(len(names))]
+
+
 def plain(text: str) -> str:
     """A user's text, such as a name or a loaded design's title, which must not end a comment."""
     return re.sub(r"[^A-Za-z0-9 ,.=+-]", "_", text)[:200]
 
 
-def comment(mark: str, record: Record, *more: str) -> str:
+def comment(mark: str, record: AnyRecord, *more: str) -> str:
     """What the file holds, with `mark` before each line."""
     lines = [plain(title(record)) + ". Written by phasewright."]
-    if word := record.fixed_point:
+    if isinstance(record, Record) and (word := record.fixed_point):
         lines.append(f"Fixed point: {word.bits} bits, {word.fraction_bits} fraction bits.")
     return lines_of(f"{mark} {line}" for line in (*lines, *more))
 

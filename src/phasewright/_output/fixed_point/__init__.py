@@ -30,7 +30,7 @@ def measured_record(record: Record, word: FixedPoint, best: Verdict, plain: Verd
     if doubts:
         remedy = "Use more bits." if before.met else "The tolerances were missed before rounding too."
         warn(f"at {word.bits} bits {'; '.join(doubts)}. {remedy}")
-    notes = [Note("rounding", _cost(best, plain, before, record.request.get("method") == "least-squares"))]
+    notes = [Note("rounding", _cost(best, plain, before, record.method == "least-squares"))]
     notes += [Note("rounding", f"At {word.bits} bits {doubt}.", is_warning=True) for doubt in doubts]
     if record.fixed_point:
         notes += [note for note in record.notes if note.topic == "before-rounding"]
@@ -133,7 +133,7 @@ def quantized(
     @functools.cache
     def begun(length: int) -> tuple[FixedPoint, Iterator[Verdict]]:
         unknowns = unknowns_for(record, length, fraction, limit)
-        return unknowns.word, roundings(unknowns, objective, record.request.get("method") != "least-squares")
+        return unknowns.word, roundings(unknowns, objective, record.method != "least-squares")
 
     seen: dict[int, list[Verdict]] = {}
 

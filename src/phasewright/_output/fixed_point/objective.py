@@ -135,7 +135,7 @@ class RoundingObjective:
             return math.inf
         # A saved design may have been made under no default cap.
         is_kept = cap_ratio(self._system, goal, goal.cap).highest < _CAP_IGNORED
-        return goal.cap if record.request.get("method") in _CAPPED_METHODS and is_kept else goal.stated_cap or math.inf
+        return goal.cap if record.method in _CAPPED_METHODS and is_kept else goal.stated_cap or math.inf
 
     def terms(self, step: float) -> list[Shares]:
         """`step` is the value of the last bit."""

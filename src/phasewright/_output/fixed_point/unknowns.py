@@ -219,10 +219,8 @@ def unknowns_of(record: Record, bits: int, fraction_bits: int | None, limit: Sca
     if word.fraction_bits < 0:
         field, value = ("bits", bits) if fraction_bits is None else ("fraction_bits", fraction_bits)
         raise SpecError(f"{field} = {value} cannot hold a section's a0 = 1. Use {value - word.fraction_bits} or more.")
-    radius = record.request.get("max_radius")
-    return SectionUnknowns.of(
-        values, word, record.is_allpass, min(radius, _INSIDE) if isinstance(radius, float) else _INSIDE
-    )
+    radius = _INSIDE if record.max_radius is None else min(record.max_radius, _INSIDE)
+    return SectionUnknowns.of(values, word, record.is_allpass, radius)
 
 
 def _most_fraction_bits(values: Complexes, bits: int) -> int:

@@ -2,7 +2,7 @@
 
 from phasewright._dsp import VariableDelay
 from phasewright._output.report.bands import BandPanels, alias_panels, variable_panels
-from phasewright._output.report.bank import bank_chart, bank_report, bank_title
+from phasewright._output.report.bank import bank_chart, bank_report
 from phasewright._output.report.coefficients import maxflat_panels, roots_panels, taps_panel
 from phasewright._output.report.data import Chart
 from phasewright._output.report.equalizer_views import equalizer_chart

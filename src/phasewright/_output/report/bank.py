@@ -9,7 +9,6 @@ import numpy as np
 
 from phasewright._output.report.bands import BandPanels, frequency_axis
 from phasewright._output.report.data import MISSED, Chart, Panel, Region, Report, Row, Scale, Series, Table
-from phasewright._output.report.equalizer import biquad_count
 from phasewright._output.report.equalizer_views import CORRECTS
 from phasewright._output.report.panel import (
     AUDIO_RATES,
@@ -23,8 +22,8 @@ from phasewright._output.report.panel import (
     in_samples,
     panel,
 )
-from phasewright._output.report.tables import arithmetic_table, report_of, section_table
-from phasewright._result import BankRecord, Record, equalizer_facts, gain_peaks, parametric_of, score_of
+from phasewright._output.report.tables import arithmetic_table, channel_size, report_of, section_table, title
+from phasewright._result import SYSTEM, BankRecord, equalizer_facts, gain_peaks, parametric_of, score_of
 from phasewright._spec import Axis, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.text import printable
@@ -35,12 +34,12 @@ from phasewright._util.units import decibels, delay_text, frequency_text, levels
 _TITLES = {"Phase of the filter": "Phase of first / second", "Group delay": "Group delay of first / second"}
 
 
-def pair_report(pair: BankRecord, headline: str) -> Report:
+def pair_report(pair: BankRecord) -> Report:
     ratio = report_of(pair.ratio, with_sections=False)
     tables = [replace(table, title=f"{table.title}: first / second") for table in ratio.tables]
     first, second = (replace(section_table(half), title=f"Sections: {name}") for name, half in pair.channels.items())
     tables += [replace(first, remark=""), second, arithmetic_table(pair.channels)]
-    return replace(ratio, headline=headline, tables=tuple(table for table in tables if table.rows))
+    return replace(ratio, headline=title(pair), tables=tuple(table for table in tables if table.rows))
 
 
 def pair_panels(pair: BankRecord) -> Iterator[Panel]:
@@ -76,17 +75,16 @@ _SUM = (
 
 
 def system_facts(bank: BankRecord) -> Iterator[Row]:
-    request = bank.request
     yield "band", frequency_text(*bank.details["band"], fs=bank.fs)
     first = next(iter(bank.channels.values()))
     if first.is_equalizer and (correct := equalizer_facts(first).correct):
         yield "corrected", CORRECTS[correct]
-    if "crossovers" in request:
-        where = ", ".join(frequency_text(f, fs=bank.fs) for f in request["crossovers"])
-        phase = ", linear phase" * bool(request.get("linear_phase"))
-        yield "crossovers", f"{where}: Linkwitz-Riley, {request['slope']:g} dB an octave{phase}"
-    if request["type"] == "system":
-        for name, fed in request["inputs"].items():
+    if crossovers := bank.crossovers:
+        where = ", ".join(frequency_text(f, fs=bank.fs) for f in crossovers.frequencies)
+        phase = ", linear phase" if crossovers.is_linear_phase else ""
+        yield "crossovers", f"{where}: Linkwitz-Riley, {crossovers.slope:g} dB an octave{phase}"
+    if bank.kind is SYSTEM:
+        for name, fed in bank.inputs.items():
             yield "input", printable(f"{name} feeds {', '.join(fed)}")
     if headroom := bank.details.get("headroom_db"):
         yield "headroom", f"cut every channel by {headroom:g} dB to avoid clipping"
@@ -117,7 +115,7 @@ def system_tables(bank: BankRecord) -> Iterator[Table]:
             losses = ", ".join(_decibels(*one["loss_db"]))
             rows.append((printable(f"{name}, {seat}" if name else str(seat)), *figures, losses, ringing))
     header = ("seat", "deviation before", "after", "ripple", "loss", "pre-ringing")
-    where = "within half an octave of each crossover" if "crossovers" in bank.request else "in the lowest 3 octaves"
+    where = "within half an octave of each crossover" if bank.crossovers else "in the lowest 3 octaves"
     yield Table(
         "Sum",
         tuple(rows),
@@ -137,7 +135,7 @@ def _biquad_rows(bank: BankRecord) -> Iterator[Row]:
 def system_panels(bank: BankRecord) -> Iterator[Panel]:
     stored, names = bank.display, list(bank.channels)
     f, sums = np.array(stored["f"], float), np.array(stored.get("sums", ()), float)
-    has_sum, has_ways = bool(bank.details["sum"]), "crossovers" in bank.request
+    has_sum, has_ways = bool(bank.details["sum"]), bank.crossovers is not None
     x = Scale("Frequency", "Hz", (f[0], f[-1]), is_log=True)
 
     def curves(along: Reals, by_name: dict[str, Any]) -> list[Series]:
@@ -148,7 +146,7 @@ def system_panels(bank: BankRecord) -> Iterator[Panel]:
         ]
 
     before, after = curves(f, stored["before"]), curves(f, stored["after"])
-    if has_sum and bank.splits:
+    if has_sum and bank.kind.splits:
         after.append(Series(f, sums[0], "wanted", "sum"))
     y = in_decibels([*before, *after], _CURVE_DEPTH)
     yield panel("Each channel before, at seat 1, in 1/6 octaves", x, y, before)
@@ -179,7 +177,7 @@ def _pairs(bank: BankRecord) -> list[str]:
     if bank.display.get("pairs"):
         return list(bank.display["pairs"])
     names = list(bank.channels)
-    pairs = itertools.pairwise(names) if bank.splits else ((names[0], name) for name in names[1:])
+    pairs = itertools.pairwise(names) if bank.kind.splits else ((names[0], name) for name in names[1:])
     return [f"{one} + {other}" for one, other in pairs]
 
 
@@ -192,21 +190,9 @@ def _decibels(*values: float) -> list[str]:
 _DEPTH = 90.0  # dB of the filters' gain that are shown.
 
 
-def bank_title(bank: BankRecord) -> str:
-    count, kind = len(bank.channels), bank.request["type"]
-    if bank.is_pair:
-        orders = [record.coefficients.system.order for record in bank.channels.values()]
-        what = f"All-pass pair, order {sum(orders)} = {orders[0]} + {orders[1]}"
-    else:
-        what = f"{count} {'ways' if kind == 'ways' else 'aligned channels' if kind == 'peers' else 'channels'}"
-        what = f"A system of {count} channels" if kind == "system" else what
-        what += f", {sizes.pop()}" if len(sizes := set(map(_size, bank.channels.values()))) == 1 else ""
-    return f"{what}, fs = {frequency_text(bank.fs, fs=bank.fs)}"
-
-
 def bank_report(bank: BankRecord) -> Report:
     if bank.is_pair:
-        return pair_report(bank, bank_title(bank))
+        return pair_report(bank)
     header = ("channel", "filter", "latency", "peak gain", "")
     tables = [Table("Filters", tuple(_filter_rows(bank)), (header,)), *(system_tables(bank) if bank.details else ())]
     if (arithmetic := arithmetic_table(bank.channels)).rows:
@@ -214,20 +200,13 @@ def bank_report(bank: BankRecord) -> Report:
     facts: list[Row] = [("channels", ", ".join(bank.channels)), *[("tolerances", MISSED)] * (not bank.met)]
     facts += system_facts(bank) if bank.details else ()
     proof = "Each channel's error is measured from its coefficients. No bound is proved for the whole."
-    return Report(bank_title(bank), tuple(facts), tuple(tables), bank.notes, proof)
+    return Report(title(bank), tuple(facts), tuple(tables), bank.notes, proof)
 
 
 def bank_chart(bank: BankRecord) -> Chart:
     if bank.is_pair:
-        return Chart(bank_title(bank), tuple(pair_panels(bank)))
-    return Chart(bank_title(bank), (*(system_panels(bank) if bank.details else ()), _own_gains(bank)))
-
-
-def _size(record: Record) -> str:
-    taps, word = record.coefficients.taps, record.fixed_point
-    size = f"order {record.coefficients.system.order}" if taps is None else f"{len(taps):,} taps"
-    size = biquad_count(record) if record.is_parametric else size
-    return size + (f" of {word.bits} bits" if word else "")
+        return Chart(title(bank), tuple(pair_panels(bank)))
+    return Chart(title(bank), (*(system_panels(bank) if bank.details else ()), _own_gains(bank)))
 
 
 def _filter_rows(bank: BankRecord) -> Iterator[Row]:
@@ -235,7 +214,7 @@ def _filter_rows(bank: BankRecord) -> Iterator[Row]:
         peak = decibels(gain_peaks(record.coefficients.system, [(0, np.pi)]).highest)
         scale = f", {word.fraction_bits} fraction" if (word := record.fixed_point) else ""
         latency = delay_text(round(record.latency + delay, 2), bank.fs)
-        yield name, _size(record) + scale, latency, f"{peak:+z.2f} dB", "" if record.met else MISSED
+        yield name, channel_size(record) + scale, latency, f"{peak:+z.2f} dB", "" if record.met else MISSED
 
 
 def _own_gains(bank: BankRecord) -> Panel:

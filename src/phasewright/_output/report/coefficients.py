@@ -7,7 +7,7 @@ import numpy as np
 
 from phasewright._output.report.data import Form, Panel, Scale, Series
 from phasewright._output.report.panel import FrequencyAxis, around, circle, in_samples, panel
-from phasewright._result import BankRecord, Record, frequencies
+from phasewright._result import AnyRecord, BankRecord, Record, frequencies
 from phasewright._spec import Axis, Sections, Structure, goal_of
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.text import printable
@@ -50,8 +50,8 @@ def roots_panels(record: Record) -> Iterator[Panel]:
     marks = [circle(1, "guide"), Series(zeros.real, zeros.imag, "filter", "zeros", "rings")]
     if poles.size:
         marks.append(Series(poles.real, poles.imag, "limit", "poles", "crosses"))
-    if isinstance(radius := record.request.get("max_radius"), float):
-        marks.append(circle(radius, "wanted", "max_radius"))
+    if record.max_radius is not None:
+        marks.append(circle(record.max_radius, "wanted", "max_radius"))
     title = ("Poles and zeros" if poles.size else "Zeros") + f" ({far} far out)" * bool(far)
     yield panel(title, Scale("Real"), Scale("Imaginary"), marks, is_plane=True)
 
@@ -62,7 +62,7 @@ _AUDIBLE = 1e-2  # Of the peak gain. Near a zero, the group delay would swamp th
 _ROUND_OFF = 1e-12  # Of the peak gain. Below it a phase is noise.
 
 
-def own_panels(record: Record | BankRecord, titles: list[str]) -> Iterator[Panel]:
+def own_panels(record: AnyRecord, titles: list[str]) -> Iterator[Panel]:
     """Phase, group delay, impulse and step, where the chart's `titles` lack them."""
     if isinstance(record, BankRecord):
         yield from _in_time({printable(name): one for name, one in record.channels.items()}, with_impulse=True)

@@ -9,12 +9,12 @@ import numpy as np
 
 from phasewright._output.exports.text import branch_layout, number, real_rows, values_of
 from phasewright._output.report import chart_of
-from phasewright._output.report.bank import bank_chart, bank_report, bank_title
+from phasewright._output.report.bank import bank_chart, bank_report
 from phasewright._output.report.data import Chart, Report
 from phasewright._output.report.drawers import as_page, as_text
 from phasewright._output.report.figure import as_picture, draw_chart
 from phasewright._output.report.tables import report_of, title
-from phasewright._result import BankRecord, Record
+from phasewright._result import AnyRecord, BankRecord
 from phasewright._result.integers import ROUNDED_STRUCTURES
 from phasewright._spec import DirectForm, FarrowBranches, Sections
 
@@ -22,19 +22,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def any_report(record: Record | BankRecord) -> Report:
+def any_report(record: AnyRecord) -> Report:
     return bank_report(record) if isinstance(record, BankRecord) else report_of(record)
 
 
-def any_chart(record: Record | BankRecord) -> Chart:
+def any_chart(record: AnyRecord) -> Chart:
     return bank_chart(record) if isinstance(record, BankRecord) else chart_of(record)
 
 
-def report(record: Record | BankRecord) -> str:
+def report(record: AnyRecord) -> str:
     return as_text(any_report(record))
 
 
-def draw(record: Record | BankRecord, figure: "Figure | None") -> "Figure":
+def draw(record: AnyRecord, figure: "Figure | None") -> "Figure":
     if figure is None:
         from matplotlib import pyplot
 
@@ -43,26 +43,25 @@ def draw(record: Record | BankRecord, figure: "Figure | None") -> "Figure":
     return figure
 
 
-def picture(record: Record | BankRecord, format: str, dpi: int = 150) -> bytes:
+def picture(record: AnyRecord, format: str, dpi: int = 150) -> bytes:
     return as_picture(any_chart(record), format, dpi)
 
 
 # A record as an HTML file, and as a cell of a notebook.
 
 
-def render_html(record: Record | BankRecord, path: Path) -> str:
+def render_html(record: AnyRecord, path: Path) -> str:
     return as_page(path.stem, any_report(record), any_chart(record), *_coefficients(record))
 
 
-def notebook_html(record: Record | BankRecord) -> str:
+def notebook_html(record: AnyRecord) -> str:
     """With no script, which a notebook that is not trusted would drop."""
     image = base64.b64encode(picture(record, "png", dpi=90)).decode()
-    headline = bank_title(record) if isinstance(record, BankRecord) else title(record)
-    tag = f'<img alt="{escape(headline)}" style="max-width:100%" src="data:image/png;base64,{image}">'
+    tag = f'<img alt="{escape(title(record))}" style="max-width:100%" src="data:image/png;base64,{image}">'
     return f"<pre>{escape(report(record))}</pre>{tag}"
 
 
-def _coefficients(record: Record | BankRecord) -> tuple[str, str]:
+def _coefficients(record: AnyRecord) -> tuple[str, str]:
     """What the numbers are, and the numbers."""
     if isinstance(record, BankRecord):
         parts = ("# {}: {}\n{}".format(name, *_coefficients(one)) for name, one in record.channels.items())

@@ -12,6 +12,8 @@ from phasewright._output.report.equalizer_views import equalizer_tables
 from phasewright._output.report.masks import masks_table
 from phasewright._output.report.panel import allowed_and_reached, delay_amount, worst_frequency
 from phasewright._result import (
+    AnyRecord,
+    BankRecord,
     Check,
     Record,
     equalizer_facts,
@@ -128,26 +130,37 @@ def report_of(record: Record, with_sections: bool = True) -> Report:
     return Report(title(record), tuple(_facts(record)), tables, record.notes, _proof(record))
 
 
-def title(record: Record) -> str:
-    if record.coefficients.taps is not None:
-        word = "Farrow" if isinstance(record.coefficients, FarrowBranches) else "FIR"
-        what = f"{word} filter, {record.coefficients.size}"
-    elif record.is_parametric:
-        what = f"Parametric equaliser, {biquad_count(record)}"
-    else:
-        what = f"{'All-pass' if record.is_allpass else 'IIR'} filter, order {record.coefficients.system.order}"
-    method = "maximally flat" if record.request["type"] == "maxflat" else record.request.get("method")
-    words = [what, method, f"fs = {frequency_text(record.fs, fs=record.fs)}"]
+def title(record: AnyRecord) -> str:
+    if isinstance(record, BankRecord):
+        return f"{_bank_words(record)}, fs = {frequency_text(record.fs, fs=record.fs)}"
+    size = biquad_count(record) if record.is_parametric else record.coefficients.size
+    words = [record.kind.title, size, record.method, f"fs = {frequency_text(record.fs, fs=record.fs)}"]
     if record.spec is not None and record.spec.center is not None:
         words.append(f"center = {frequency_text(float(record.spec.center), fs=record.fs)}")
     return printable(", ".join(str(word) for word in words if word))
+
+
+def _bank_words(bank: BankRecord) -> str:
+    what = bank.kind.title.format(count=len(bank.channels))
+    if bank.is_pair:
+        first, second = (half.coefficients.system.order for half in bank.channels.values())
+        return f"{what}, order {first + second} = {first} + {second}"
+    sizes = set(map(channel_size, bank.channels.values()))
+    return f"{what}, {sizes.pop()}" if len(sizes) == 1 else what
+
+
+def channel_size(record: Record) -> str:
+    taps, word = record.coefficients.taps, record.fixed_point
+    size = f"order {record.coefficients.system.order}" if taps is None else f"{len(taps):,} taps"
+    size = biquad_count(record) if record.is_parametric else size
+    return size + (f" of {word.bits} bits" if word else "")
 
 
 def _facts(record: Record) -> Iterator[tuple[str, str]]:
     yield "status", _status(record)
     if record.error is not None:
         yield "error", f"{record.error:.6g}"
-    is_squares = record.request.get("method") == "least-squares" and record.spec and not record.is_equalizer
+    is_squares = record.method == "least-squares" and record.spec and not record.is_equalizer
     if is_squares and (evm := error_vector_magnitude(score_of(record))) is not None:
         mean = ", over all the plants" * bool(record.spec and record.spec.plants)
         yield "EVM", f"{100 * evm:.3g}% ({decibels(evm):.1f} dB): the r.m.s. error in the pass bands{mean}"
@@ -175,7 +188,7 @@ def _verdict(record: Record) -> str:
 
 
 def _status(record: Record) -> str:
-    if record.request.get("method") == "given":
+    if record.method == "given":
         return "measured as given"
     if record.is_half_of_a_pair:
         return "half of a pair, which is measured as a whole"
