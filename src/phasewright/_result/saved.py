@@ -196,7 +196,7 @@ def _check_agreement(record: Record) -> None:
     if type(given) not in kind.structures or (kind.is_allpass and not given.is_allpass(1e-3)):
         raise damaged("filter.type", kind.type, "it does not fit the coefficients")
     if kind.has_spec != (spec is not None):
-        raise damaged("filter.type", kind.type, f"its spec must {'not ' if kind.has_spec else ''}be null")
+        raise damaged("filter.type", kind.type, "the spec is null" if spec is None else "it takes no spec")
     if record.fixed_point and (given.values is None or not record.fixed_point.holds(given.values)):
         raise damaged("fixed_point", asdict(record.fixed_point), "it does not fit the coefficients")
     if spec is not None:
