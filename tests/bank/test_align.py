@@ -148,7 +148,7 @@ def test_tolerances_and_a_latency_reach_every_channel():
         (WAYS, {"crossovers": 7500}, "inside the band"),
         (WAYS, {"crossovers": 1000, "slope": 4}, "For order 4, write 24"),
         (WAYS, {"slope": 24}, "is for crossovers"),
-        (WAYS, {"crossover": 1000}, "Did you mean 'crossovers'"),
+        (WAYS, {"center": 4000}, "give equalize a reference"),
         (WAYS, {"order": 4}, "Give numtaps"),
     ],
 )
@@ -212,3 +212,9 @@ def test_rounding_moves_no_noise_into_what_lies_outside_a_ways_band():
     ours, theirs = (np.abs(np.fft.rfft(taps - tweeter.b, 1 << 15)).max() for taps in (rounded.b, plain))
     assert rounded.met
     assert ours < 1.5 * theirs
+
+
+def test_a_misspelt_key_in_a_job_file(tmp_path):
+    (job := tmp_path / "job.toml").write_text('[filter]\ntype = "align"\nband = [50, 7000]\ncrossover = 1000\n')
+    with pytest.raises(pw.SpecError, match="Did you mean 'crossovers'"):
+        pw.run(job)

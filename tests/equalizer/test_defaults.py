@@ -157,3 +157,15 @@ def test_a_band_past_the_measurement_is_refused_with_round_edges_that_work():
     measured = pw.Response([20.2909, 1000, 19896.97], [1, 1, 1])
     with pytest.raises(pw.SpecError, match=r"Narrow it to 20\.3:19800\."):
         pw.equalize(measured, (20, "20k"), fs=48000, numtaps=64)
+
+
+def test_a_slow_signal_is_not_taken_for_sound(judge):
+    f = np.linspace(0.05, 250, 2000)
+    s = 1j * f
+    amplifier, band = pw.Response(f, s / (s + 0.3) / (1 + 1.41 * s / 110 + (s / 110) ** 2)), (5, 150)
+    design = pw.equalize(amplifier, band, fs=500, numtaps=101)
+    found = judge(design, amplifier, band)
+    assert design.latency < 10
+    assert np.ptp(found.gain) < 0.2
+    assert np.ptp(found.bend) < 1
+    assert pw.equalize(amplifier, band, fs=500, numtaps=101, max_pre_ringing="0 dB").latency == 50

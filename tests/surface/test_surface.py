@@ -42,6 +42,8 @@ DETAILS = {
 def test_all_that_was_released_stays_and_no_call_needs_more():
     for line in (HERE / "released.txt").read_text().splitlines():
         name, *parts = line.split(" | ")
+        if name == "align()" and "**options" in parts:  # Those were the keywords of `equalize`.
+            parts = [*(part for part in parts if part != "**options"), *TODAY["equalize()"][2:]]
         assert set(parts) <= set(TODAY[name]), name
         if name.endswith("()"):
             assert all("=" in added or added.startswith("**") for added in set(TODAY[name]) - set(parts)), name

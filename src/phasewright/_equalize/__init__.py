@@ -1,40 +1,42 @@
 """From a measurement to the filter that corrects it."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from phasewright._bank import keeping_job
 from phasewright._design import Design
 from phasewright._equalize.channel import equalizer_for
 from phasewright._equalize.choices import Choices
-from phasewright._equalize.inputs import Sources, own_rate
+from phasewright._equalize.inputs import ByRole, Frequencies, Measurement, OneOrMore, Rows, Sources, own_rate
 from phasewright._equalize.measurements import Measurements
 from phasewright._equalize.options import read_options
 from phasewright._equalize.span import Span, check_band
-from phasewright._spec import is_complex_plant
+from phasewright._spec import CurveLike, is_complex_plant
 from phasewright._util.errors import SpecError
+from phasewright._util.files import PathLike
 from phasewright._util.units import sample_rate
 
 
+# The designer reads the choices from each `Literal`. Long types are quoted, so that `help` shows their names.
 @keeping_job
 def equalize(
-    response: Any,
-    band: Any,
+    response: "OneOrMore[Measurement]",
+    band: "Frequencies",
     *,
     fs: float | str | None = None,
     numtaps: Literal["auto"] | int | str | None = None,
     order: Literal["auto"] | int | str | None = None,
     biquads: Literal["auto"] | int | str | None = None,
     max_q: Literal["auto"] | float | str = "auto",
-    frequencies: Literal["octaves"] | Any = None,
+    frequencies: Literal["octaves"] | float | Frequencies | None = None,
     q: float | str | None = None,
     shapes: Literal["all", "peaks"] | str = "all",
     max_cut: float | str | None = None,
     center: float | str | None = None,
     correct: Literal["auto", "both", "gain", "phase", "excess-phase"] | str = "auto",
     combine: Literal["average", "worst-case"] | str = "average",
-    target: Any = None,
-    reference: Any = None,
-    calibration: Any = None,
+    target: "Measurement | Rows | None" = None,
+    reference: "Measurement | None" = None,
+    calibration: "Measurement | None" = None,
     latency: Literal["auto", "lowest"] | float | str = "auto",
     max_latency: float | str | None = None,
     phase_offset: Literal["auto", "free"] | float | str = "auto",
@@ -43,18 +45,18 @@ def equalize(
     window: Literal["auto"] | float | str = "auto",
     max_pre_ringing: Literal["auto"] | str = "auto",
     outside: Literal["auto", "unity", "free"] | str = "auto",
-    gain_tolerance: Any = None,
-    phase_tolerance: Any = None,
-    delay_tolerance: Any = None,
+    gain_tolerance: "CurveLike | None" = None,
+    phase_tolerance: "CurveLike | None" = None,
+    delay_tolerance: "CurveLike | None" = None,
     method: Literal["auto", "minimax", "least-squares"] | str = "auto",
-    parameter: Any = None,
-    channel: Any = None,
-    columns: Any = None,
-    encoding: Any = None,
-    kind: Any = None,
-    stimulus: Any = None,
-    stimulus_channel: Any = None,
-    pairs: Any = None,
+    parameter: "ByRole[str]" = None,
+    channel: "ByRole[OneOrMore[int | str]]" = None,
+    columns: "ByRole[OneOrMore[str]]" = None,
+    encoding: "ByRole[str]" = None,
+    kind: "ByRole[str]" = None,
+    stimulus: "ByRole[PathLike]" = None,
+    stimulus_channel: "ByRole[int | str]" = None,
+    pairs: "ByRole[str]" = None,
 ) -> Design:
     """Design the filter that corrects a measured response. The report names every automatic choice.
 
@@ -114,7 +116,7 @@ def equalize(
         none. "auto" takes a room's gain from the whole response, and its phase from the direct sound.
     max_pre_ringing
         The most that any corrected measurement may ring more than 5 ms ahead of its direct sound, such as "-60 dB".
-        "auto" is that in a room, and no limit elsewhere.
+        "auto" is that in a room, and no limit elsewhere. Below 8 kHz, only a limit marks the job as audio.
     outside
         The gain outside the band: "unity" fades to 0 dB, and "free" only keeps to `max_boost`. Neither
         follows a target there.
@@ -163,7 +165,7 @@ def equalize(
     center = options.center
     if center is None and numtaps is not None and is_complex_plant(responses[0]):
         center = 0.0
-    span = Span.of(options.edges, rate, center, responses[0])
+    span = Span.of(options.edges, rate, center, responses[0], is_heard=options.max_pre_ringing is not None)
     divisor = None if calibration is None else sources.covering("calibration", calibration)
     aim = None if target is None else sources.target(target, span)
     if reference is not None:

@@ -19,6 +19,7 @@ from phasewright._equalize.parametric import parametric_equalizer
 from phasewright._equalize.result import as_equalizer
 from phasewright._equalize.ringing import Limit, within
 from phasewright._equalize.statement import Equalizer, state
+from phasewright._equalize.tuning import Tuning
 from phasewright._filters.allpass import allpass_outcome
 from phasewright._optim.search import best_offset
 from phasewright._util.arrays import Reals
@@ -26,12 +27,9 @@ from phasewright._util.threads import one_blas_pool
 
 # An all-pass equaliser.
 
-_DETAIL = 2048  # The tables follow the measurement as closely as for this many taps.
-_QUICK = 24  # Up to this order a design is quick enough to be repeated.
-
 
 def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
-    correction, latency = Correction(task, _DETAIL), latency_in_samples(options, task.span.fs)
+    correction, latency = Correction(task, Tuning.allpass_taps), latency_in_samples(options, task.span.fs)
     delay = "auto" if latency is None else latency + correction.flight
     method = options.method or "minimax"
 
@@ -43,7 +41,11 @@ def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Equaliz
         return Equalizer(**vars(found), spec=spec, method=method, latency=own, phase_from=correction.phase_from)
 
     best = at(offset := _natural_offset(correction) if task.offset_is_free else 0.0)
-    if task.offset_is_free and list(options.tolerances) != ["delay_tolerance"] and (options.size or np.inf) <= _QUICK:
+    if (
+        task.offset_is_free
+        and list(options.tolerances) != ["delay_tolerance"]
+        and (options.size or np.inf) <= Tuning.quick_order
+    ):
         # The error is sharp in the offset: it changes by its own size within about its own size.
         deviation = best.best.score.checks[0].deviation
         reach = float(np.abs(deviation.of("phase_tolerance", deviation.grid)).max())
@@ -67,9 +69,6 @@ def _natural_offset(correction: Correction) -> float:
 
 
 # The equaliser of one channel, from measurements that are read already.
-
-_MOST_ROUNDS = 4  # Each costs a design, and gains less than the last.
-_WORTH_A_ROUND = 0.99  # Of the error.
 
 
 def equalizer_for(
@@ -145,10 +144,10 @@ def _alternated(
         or choices.values["biquads" if options.is_parametric else "order" if options.is_allpass else "numtaps"]
     )
     options = replace(options, size=cast(int, size))
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(Tuning.most_rounds):
         suited = units.suited_to(equalizer)
         hoped, error = suited.errors(equalizer, options).max(), equalizer.best.error
-        if hoped > _WORTH_A_ROUND * error and not hoped <= 1 < error:
+        if hoped > Tuning.worth_a_round * error and not hoped <= 1 < error:
             break
         noted = copy.deepcopy(choices)
         found = _limited(replace(task, units=suited.as_task().units), limit, options, noted)

@@ -6,22 +6,15 @@ from typing import Any
 import numpy as np
 
 from phasewright._dsp import Response, minimum_phase
-from phasewright._equalize.correction import HEADROOM, Correction, Task, Trace, roll_offs
+from phasewright._equalize.correction import Correction, Task, Trace, roll_offs
 from phasewright._equalize.direct_sound import DIRECT, ImpulseResponse, Window, shared_phase, windowed
-from phasewright._equalize.measurements import Measurements
+from phasewright._equalize.measurements import Measurements, rough_share, smoothed
 from phasewright._equalize.options import Options, latency_in_samples, most_latency
-from phasewright._equalize.ringing import SAFE, Limit
-from phasewright._equalize.smoothing import rough_share, smoothed
+from phasewright._equalize.ringing import Limit
+from phasewright._equalize.tuning import Audio, Tuning
 from phasewright._filters.outcome import Outcome
 from phasewright._util.errors import SpecError
 from phasewright._util.units import NEPER
-
-_ROUGH = 0.02  # Shares of the band. A notch or two take this much,
-_ROOM = 0.2  # and only reflections this much.
-_TURN_AT_DC = 0.1  # Radians that may be the measurement's own error.
-_FULL_RANGE = 2000.0  # Hz. Below this a room has separate modes, which are worth correcting one by one.
-_ROOM_SMOOTHING = 1 / 12  # Octaves: half of what the ear resolves.
-_MOST_LEVEL_LOST = 1.5 / NEPER  # More would be heard as a loss.
 
 
 class Choices:
@@ -60,17 +53,17 @@ def choose_task(
     if not is_absolute:
         task = replace(task, level=-float(np.median(task.needed_level(span.even_points(2048)))))
     roughness = 0.0 if is_absolute and not span.is_audio else _roughness(task)
-    needs_smoothing = span.is_audio and roughness > _ROOM and span.high > _FULL_RANGE
+    needs_smoothing = span.is_audio and roughness > Audio.room_share and span.high > Audio.full_range
     if options.window:  # It makes a room look smooth, but the reflections are still heard.
         roughness = _roughness(replace(task, plant=Trace(measurements.whole, span)))
     # In the bass a room has only a few modes, so there any roughness counts.
-    is_rough = roughness > (_ROOM if span.high > _FULL_RANGE else _ROUGH)
+    is_rough = roughness > (Audio.room_share if span.high > Audio.full_range else Tuning.rough_share)
     choices.is_room = span.is_audio and is_rough and measured.has_phase
-    choices.phase_is_smooth = measured.has_phase and roughness <= _ROUGH
+    choices.phase_is_smooth = measured.has_phase and roughness <= Tuning.rough_share
 
     octaves, reason = options.smoothing, None
     if octaves is None:
-        octaves = _ROOM_SMOOTHING if needs_smoothing else 0.0
+        octaves = Audio.room_smoothing if needs_smoothing else 0.0
         reason = "a room's fine detail changes with position" if needs_smoothing else "the measurement is used as it is"
     choices.note("smoothing", octaves, reason)
     choices.octaves = octaves
@@ -132,7 +125,11 @@ def choose_limit(task: Task, measurements: Measurements, options: Options, choic
     if not choices.is_room or task.correct == "gain":
         return None
     limit = Limit.of(measurements.seats, None, task)
-    reason = "safe in a room" if limit.most.max() == SAFE else "safe in a room, or near a measurement's own noise"
+    reason = (
+        "safe in a room"
+        if limit.most.max() == Audio.safe_ringing
+        else "safe in a room, or near a measurement's own noise"
+    )
     choices.note("max_pre_ringing_db", float(limit.most.max()), reason)
     return limit
 
@@ -162,7 +159,7 @@ def _check_offset_at_dc(task: Task) -> None:
         return
     at_dc = np.zeros(1)
     turn = float(task.wanted_phase(at_dc)[0][0] + task.phase_offset - task.plant.phase(at_dc)[0])
-    if abs(np.sin(turn)) > _TURN_AT_DC:
+    if abs(np.sin(turn)) > Tuning.turn_at_dc:
         raise SpecError(
             f"phase_offset = {np.degrees(task.phase_offset):g} deg is out of reach at 0 Hz, where a real filter "
             "keeps or inverts the measurement's phase. Start the band above 0, or drop it."
@@ -173,8 +170,8 @@ def with_room_to_boost(task: Task, choices: Choices) -> Task:
     """The median level is kept, unless giving up a little of it lets the whole band be corrected."""
     if task.is_absolute or not task.corrects_gain:
         return task
-    excess = float(task.needed_level(task.span.even_points(2048)).max()) - task.max_boost + 2 * HEADROOM
-    if not 0 < excess <= _MOST_LEVEL_LOST:
+    excess = float(task.needed_level(task.span.even_points(2048)).max()) - task.max_boost + 2 * Tuning.headroom
+    if not 0 < excess <= Tuning.most_level_lost:
         choices.note("level_db", 0.0, "the median across the band")
         return task
     choices.note("level_db", -NEPER * excess, "below the median, to fill every dip within max_boost")
@@ -205,6 +202,6 @@ def _what_to_correct(task: Task, roughness: float, options: Options) -> tuple[st
         return "gain", "correcting the phase takes latency"
     if options.tolerances:
         return "gain", "only the gain has a tolerance"
-    if roughness > _ROUGH:
+    if roughness > Tuning.rough_share:
         return "gain", f"the phase is rough in {roughness:.0%} of the band, and undoing that would ring"
     return "both", "the phase is smooth"

@@ -10,6 +10,7 @@ import numpy as np
 from phasewright._dsp import MASKED, Interpolant, Response, flight_time, minimum_phase
 from phasewright._equalize.direct_sound import AddedPhase
 from phasewright._equalize.span import Bins, Span
+from phasewright._equalize.tuning import Tuning
 from phasewright._spec import Band
 from phasewright._util.arrays import Complexes, Flags, Reals
 from phasewright._util.units import NEPER
@@ -22,15 +23,6 @@ from phasewright._util.units import NEPER
 #
 # where `fall` is the target's level. So plant times filter follows the target, but the plant's own roll-off may stand
 # in for at most half of it. The filter is then a true high-pass or low-pass, whatever the measurement shows down there.
-
-FALLEN_AWAY = -20 / NEPER  # No house curve falls so far under its level in the band.
-# Where the ideal filter is under the first level, the coefficients must keep under the second.
-STOP_BAND, STOP_BAND_LIMIT = -40 / NEPER, -30 / NEPER
-_STEPS_AN_OCTAVE = 24
-_OCTAVES_BELOW = 12  # By then any roll-off has reached the deepest cut.
-_COMPLEX_STEPS = 96
-_SLOPE_STEPS = 8  # A target that ends goes on at the slope of these last steps.
-_BLUR_STEPS = 4  # The plant's detail is not corrected outside the band.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,48 +51,39 @@ def roll_offs(
     for is_above in (False, True):
         f = _outwards(span, is_above)
         aimed = target(f)
-        if len(f) <= _SLOPE_STEPS + 1 or aimed[_SLOPE_STEPS:].min() > in_band + FALLEN_AWAY:
+        if len(f) <= Tuning.slope_steps + 1 or aimed[Tuning.slope_steps :].min() > in_band + Tuning.fallen_away:
             continue
         is_known = f <= covered[1] if is_above else f >= covered[0]
-        last = max(int(is_known.sum()) - 1, _SLOPE_STEPS)
-        slope = min((aimed[last] - aimed[last - _SLOPE_STEPS]) / _SLOPE_STEPS, 0)
+        last = max(int(is_known.sum()) - 1, Tuning.slope_steps)
+        slope = min((aimed[last] - aimed[last - Tuning.slope_steps]) / Tuning.slope_steps, 0)
         aimed[last:] = aimed[last] + slope * np.arange(len(f) - last)
-        f, fall = f[_SLOPE_STEPS:], aimed[_SLOPE_STEPS:] - aimed[_SLOPE_STEPS]
+        f, fall = f[Tuning.slope_steps :], aimed[Tuning.slope_steps :] - aimed[Tuning.slope_steps]
         fall = fall.clip(max=0)
         made_up = np.minimum(plant(f[:1]) - plant(f), -fall / 2)
         # An odd extension keeps the blurred curve at 0 at the edge.
-        blurred = gaussian_filter1d(np.append(-made_up[:0:-1], made_up), _BLUR_STEPS, mode="nearest")
+        blurred = gaussian_filter1d(np.append(-made_up[:0:-1], made_up), Tuning.blur_steps, mode="nearest")
         found.append(RollOff(is_above, f, fall, fall + blurred[len(f) - 1 :]))
     return tuple(found)
 
 
 def _outwards(span: Span, is_above: bool) -> Reals:
-    """Return even steps from `_SLOPE_STEPS` inside an edge to the end of that side of the axis."""
+    """Return even steps from `Tuning.slope_steps` inside an edge to the end of that side of the axis."""
     edge, sign = (span.high, 1) if is_above else (span.low, -1)
     if span.is_real:
-        reach = math.log2(span.fs / 2 / edge) if is_above else _OCTAVES_BELOW * (edge > 0)
-        count = math.ceil(reach * _STEPS_AN_OCTAVE - 1e-6)
-        return edge * 2 ** (sign * reach / max(count, 1) * np.arange(-_SLOPE_STEPS, count + 1))
+        reach = math.log2(span.fs / 2 / edge) if is_above else Tuning.octaves_below * (edge > 0)
+        count = math.ceil(reach * Tuning.steps_an_octave - 1e-6)
+        return edge * 2 ** (sign * reach / max(count, 1) * np.arange(-Tuning.slope_steps, count + 1))
     reach = (span.fs - (span.high - span.low)) / 2
-    count = _COMPLEX_STEPS if reach > 1e-9 * span.fs else 0
-    return edge + sign * reach / _COMPLEX_STEPS * np.arange(-_SLOPE_STEPS, count + 1)
+    count = Tuning.complex_steps if reach > 1e-9 * span.fs else 0
+    return edge + sign * reach / Tuning.complex_steps * np.arange(-Tuning.slope_steps, count + 1)
 
 
 def stop_band(low: float, high: float) -> Band:
     """Return the hard limit on what a crossover lets through. Rounding and exports are then held to it too."""
-    return Band((low, high), gain=0, tolerance=f"{NEPER * STOP_BAND_LIMIT:.0f} dB", hard=True, use_plant=False)
+    return Band((low, high), gain=0, tolerance=f"{NEPER * Tuning.stop_band_limit:.0f} dB", hard=True, use_plant=False)
 
 
 # The ideal equaliser: what the filter would be at every frequency, given any number of taps.
-
-HEADROOM = 0.05 / NEPER  # Kept below max_boost, for the fit's ripple.
-_KNEE = 0.25 / NEPER  # A corner at the limit would ring.
-_DEEPEST_CUT = 80 / NEPER  # Keeps the weights, which go as its square, within the solver's reach.
-_OVERRUN = 1.5 / NEPER  # How far the gain may go on past its value at the band's edge.
-_CELLS_TO_TURN = 8  # Each fs / numtaps wide: the room in which taps can turn the phase by 90 degrees.
-_POLARITY_STEPS, _POINTS_A_STEP = 24, 16
-_POLARITY_RANGE = 20 / NEPER  # Farther under the band's level, a phase may be noise.
-_NEARLY_REAL = math.cos(math.radians(30))
 
 
 class Trace:
@@ -133,14 +116,14 @@ class Trace:
         if not self.response.has_phase:
             return False
         first = max(self.response.f[0], span.lowest / 32)
-        f = np.geomspace(first, span.high, _POLARITY_STEPS * _POINTS_A_STEP)
+        f = np.geomspace(first, span.high, Tuning.polarity_steps * Tuning.points_a_step)
         excess = self.phase(f) - self.minimum.phase(f)
-        is_loud = self.level(f) > np.median(self.level(span.even_points(256))) - _POLARITY_RANGE
-        f, excess, loud_share = (one.reshape(_POLARITY_STEPS, -1).mean(axis=1) for one in (f, excess, is_loud))
+        is_loud = self.level(f) > np.median(self.level(span.even_points(256))) - Tuning.polarity_range
+        f, excess, loud_share = (one.reshape(Tuning.polarity_steps, -1).mean(axis=1) for one in (f, excess, is_loud))
         at_dc = excess[:-2] - f[:-2] * (excess[2:] - excess[:-2]) / (f[2:] - f[:-2])
         votes = np.lib.stride_tricks.sliding_window_view(np.cos(at_dc) * (loud_share[:-2] > 0.5), 3)
         steadiness = np.maximum(votes.min(axis=1), -votes.max(axis=1))
-        return bool(votes[steadiness.clip(max=_NEARLY_REAL).argmax()].sum() < 0)
+        return bool(votes[steadiness.clip(max=Tuning.nearly_real).argmax()].sum() < 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,7 +213,10 @@ class Correction:
         offset = self.excess[first] - slope * w[first]
         if task.phase_offset is not None:  # The filter then turns the whole band, and `at` leads that back outside it.
             offset -= float(np.angle(np.exp(1j * (offset + task.phase_offset))))
-            if task.span.is_real and (task.span.fs / 2 - task.span.high) * numtaps < _CELLS_TO_TURN * task.span.fs:
+            if (
+                task.span.is_real
+                and (task.span.fs / 2 - task.span.high) * numtaps < Tuning.cells_to_turn * task.span.fs
+            ):
                 # The response is real at fs/2, and there is no room to lead it there. A part of a sample does that.
                 turn = self.excess[-1] - offset - slope * w[-1]
                 slope += (turn - np.pi * round(turn / np.pi)) / w[-1]
@@ -244,7 +230,7 @@ class Correction:
     @property
     def is_stopped(self) -> Flags:
         """The bins at which a roll-off has become a stop band."""
-        return self.is_rolling_off & (self.level < STOP_BAND)
+        return self.is_rolling_off & (self.level < Tuning.stop_band)
 
     @property
     def lead(self) -> float:
@@ -284,10 +270,10 @@ def ideal_level(task: Task, bins: Bins) -> tuple[Reals, Flags]:
     """
     span, level = task.span, task.needed_level(bins.f)
     if task.corrects_gain:
-        level = _under_max_boost(level, task.max_boost - HEADROOM, bins.band)
+        level = _under_max_boost(level, task.max_boost - Tuning.headroom, bins.band)
     first, last = level[bins.band][[0, -1]]
     edge = np.where(bins.is_above, last, first)
-    beyond = edge + _OVERRUN * np.tanh((level - edge) / _OVERRUN)
+    beyond = edge + Tuning.overrun * np.tanh((level - edge) / Tuning.overrun)
     level = np.where(bins.distance > 0, beyond * _fall(bins.distance), level)
     is_rolling_off = np.zeros(len(level), bool)
     for side in task.roll_offs:
@@ -295,7 +281,7 @@ def ideal_level(task: Task, bins: Bins) -> tuple[Reals, Flags]:
         distance = (bins.f[own] - side.f[0]) * (1 if side.is_above else -1) % span.fs
         fall, change = side.at(distance)
         # A boost at the edge still fades out, where the target stays level for a while.
-        followed = np.minimum(edge[own] + change, level[own].clip(0) + fall / 2).clip(-_DEEPEST_CUT)
+        followed = np.minimum(edge[own] + change, level[own].clip(0) + fall / 2).clip(-Tuning.deepest_cut)
         if not span.is_real and len(task.roll_offs) == 1:  # Round the circle, it must meet the other side's 0 dB.
             followed *= _fall(4 * distance / distance.max(initial=1e-300) - 3)
         level[own], is_rolling_off[own] = followed, True
@@ -304,9 +290,9 @@ def ideal_level(task: Task, bins: Bins) -> tuple[Reals, Flags]:
 
 def _under_max_boost(level: Reals, ceiling: float, band: slice) -> Reals:
     if level[band].max() <= ceiling:
-        return level.clip(-_DEEPEST_CUT, ceiling)
-    into_knee = (level - ceiling + _KNEE).clip(0, 2 * _KNEE)
-    return np.minimum(level.clip(-_DEEPEST_CUT), ceiling + _KNEE) - into_knee**2 / (4 * _KNEE)
+        return level.clip(-Tuning.deepest_cut, ceiling)
+    into_knee = (level - ceiling + Tuning.knee).clip(0, 2 * Tuning.knee)
+    return np.minimum(level.clip(-Tuning.deepest_cut), ceiling + Tuning.knee) - into_knee**2 / (4 * Tuning.knee)
 
 
 def _fall(x: Reals) -> Reals:

@@ -9,15 +9,11 @@ import numpy as np
 from scipy import fft
 
 from phasewright._dsp import Interpolant, Response, folded_cepstrum, impulse_of, onset, pre_ringing
-from phasewright._equalize.smoothing import arriving
 from phasewright._equalize.span import Span
+from phasewright._equalize.tuning import Audio, Tuning
 from phasewright._util.arrays import Complexes, Reals
 
 # A measurement in time: its direct sound, and what rings ahead of that.
-
-_FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 14, 1 << 18  # Of an impulse response that is made from a spectrum.
-_REACH = 64  # Samples each way, for work on the direct sound alone.
-_FINER = 16  # Steps to a sample.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +36,14 @@ class ImpulseResponse:
             return cls._from_spectrum(response, span)
         from scipy.signal import resample_poly
 
-        samples = resample_poly(np.pad(impulse.samples, _REACH), ratio.numerator, ratio.denominator) / float(ratio)
-        return cls(samples, span.fs, (impulse.start - _REACH) * float(ratio))
+        samples = resample_poly(
+            np.pad(impulse.samples, Tuning.direct_reach), ratio.numerator, ratio.denominator
+        ) / float(ratio)
+        return cls(samples, span.fs, (impulse.start - Tuning.direct_reach) * float(ratio))
 
     @classmethod
     def _from_spectrum(cls, response: Response, span: Span) -> "ImpulseResponse":
-        needed = np.clip(span.fs / np.median(np.diff(response.f)), _FEWEST_SAMPLES, _MOST_SAMPLES)
+        needed = np.clip(span.fs / np.median(np.diff(response.f)), Tuning.fewest_samples, Tuning.most_samples)
         f = fft.rfftfreq(size := 1 << math.ceil(math.log2(needed) - 1e-6), 1 / span.fs)
         h, (first, last) = Interpolant(response, span.low, span.high).at(f), response.f[[0, -1]]
         # An abrupt end of the measured range would ring on both sides of the peak.
@@ -64,9 +62,16 @@ class ImpulseResponse:
     @cached_property
     def direct(self) -> float:
         """When the direct sound first peaks."""
-        fine = np.abs(fft.irfft(fft.rfft(self._near()), 2 * _REACH * _FINER))[(_REACH - 1) * _FINER :]
-        start = int(np.argmax(fine >= fine[_FINER]))
-        return self.start + self.onset - 1 + (start + int(np.argmax(np.diff(fine[start:], append=0) < 0))) / _FINER
+        fine = np.abs(fft.irfft(fft.rfft(self._near()), 2 * Tuning.direct_reach * Tuning.steps_a_sample))[
+            (Tuning.direct_reach - 1) * Tuning.steps_a_sample :
+        ]
+        start = int(np.argmax(fine >= fine[Tuning.steps_a_sample]))
+        return (
+            self.start
+            + self.onset
+            - 1
+            + (start + int(np.argmax(np.diff(fine[start:], append=0) < 0))) / Tuning.steps_a_sample
+        )
 
     @property
     def pre_ringing(self) -> float:
@@ -82,31 +87,30 @@ class ImpulseResponse:
     def around(self, time: float, reach: int) -> Reals:
         """The `2 * reach` samples of which the one at index `reach` falls at `time`."""
         whole, part = divmod(time - self.start, 1)
-        size = fft.next_fast_len(2 * (reach + _REACH), True)
-        index = int(whole) - reach - _REACH + np.arange(size)
+        size = fft.next_fast_len(2 * (reach + Tuning.direct_reach), True)
+        index = int(whole) - reach - Tuning.direct_reach + np.arange(size)
         piece = self.samples.take(index, mode="clip") * ((index >= 0) & (index < len(self.samples)))
         turned = fft.rfft(piece) * np.exp(2j * np.pi * part * fft.rfftfreq(size))
-        return fft.irfft(turned, size)[_REACH : _REACH + 2 * reach]
+        return fft.irfft(turned, size)[Tuning.direct_reach : Tuning.direct_reach + 2 * reach]
 
     def meets(self, leader: "ImpulseResponse") -> tuple[float, float]:
         """The time and the sign at which its direct sound is most like the leader's."""
-        match = fft.irfft(fft.rfft(self._near()) * fft.rfft(leader._near()).conj(), 2 * _REACH * _FINER)
+        match = fft.irfft(
+            fft.rfft(self._near()) * fft.rfft(leader._near()).conj(), 2 * Tuning.direct_reach * Tuning.steps_a_sample
+        )
         best = int(np.abs(match).argmax())
-        later = (best / _FINER + _REACH) % (2 * _REACH) - _REACH
+        later = (best / Tuning.steps_a_sample + Tuning.direct_reach) % (2 * Tuning.direct_reach) - Tuning.direct_reach
         return self.start + self.onset + later + leader.direct - leader.start - leader.onset, float(
             np.sign(match[best])
         )
 
     def _near(self) -> Reals:
-        return self.around(self.start + self.onset, _REACH) * np.hanning(2 * _REACH + 1)[:-1]
+        return self.around(self.start + self.onset, Tuning.direct_reach) * np.hanning(2 * Tuning.direct_reach + 1)[:-1]
 
 
 # Keeping only what arrives with the direct sound: by a gate, or by a window of so many cycles at each frequency.
 
 _HALF_HEIGHT = math.sqrt(8 * math.log(2))  # A Gaussian's width there, in standard deviations.
-_DEVIATIONS = 4.5  # Where a Gaussian is cut off, at -88 dB.
-_LONGEST_REACH = 1 << 17  # Samples each way.
-_FADE = 0.25  # The share of a gate in which it closes.
 
 
 @dataclass(frozen=True)
@@ -131,8 +135,8 @@ class Window:
 
     def reach(self, low: float, fs: float) -> int:
         """How many samples it takes in each way, at most."""
-        seconds = _DEVIATIONS * self.length / _HALF_HEIGHT / low if self.in_cycles else self.length
-        return min(math.ceil(seconds * fs), _LONGEST_REACH) + 1
+        seconds = Tuning.gaussian_reach * self.length / _HALF_HEIGHT / low if self.in_cycles else self.length
+        return min(math.ceil(seconds * fs), Tuning.longest_window) + 1
 
     def spectra(self, signals: Reals, f: Reals, fs: float) -> Complexes:
         """Of each row, whose middle is time 0."""
@@ -141,7 +145,7 @@ class Window:
             from scipy.interpolate import CubicSpline
 
             shut = np.abs(np.arange(-middle, middle)) / (self.length * fs)
-            gated = signals * np.sin(np.pi / 2 * ((1 - shut) / _FADE).clip(0, 1)) ** 2
+            gated = signals * np.sin(np.pi / 2 * ((1 - shut) / Tuning.gate_fade).clip(0, 1)) ** 2
             even = fft.rfftfreq(size := fft.next_fast_len(16 * middle, True))
             return CubicSpline(even * fs, fft.rfft(gated, size) * np.exp(2j * np.pi * middle * even), axis=1)(f)
         spectra = np.empty((len(signals), len(f)), complex)
@@ -160,16 +164,25 @@ def windowed(responses: list[Response], seats: list[ImpulseResponse], window: Wi
     f = window.frequencies(first, min(2 * span.high, span.fs / 2, *(one.f[-1] for one in responses)))
     reach = window.reach(first, span.fs)
     spectra = window.spectra(np.array([seat.around(seat.direct, reach) for seat in seats]), f, span.fs)
-    return [arriving(f, h, seat.direct / span.fs, span) for h, seat in zip(spectra, seats, strict=True)]
+    return [_arriving(f, h, seat.direct / span.fs, span) for h, seat in zip(spectra, seats, strict=True)]
+
+
+def _arriving(f: Reals, h: Complexes, flight: float, span: Span) -> Response:
+    """A smooth response, `flight` seconds later."""
+    points = readable_points(f, flight, span)
+    return Response(points, Interpolant(Response(f, h)).at(points) * np.exp(-2j * np.pi * flight * points))
+
+
+def readable_points(f: Reals, flight: float, span: Span) -> Reals:
+    """Steps of at most a quarter turn keep the flight time readable from the points."""
+    return np.union1d(
+        f, np.linspace(min(span.low, f[0]), f[-1], 2 + min(int(4 * abs(flight) * f[-1]), Tuning.most_smoothed_points))
+    )
 
 
 # The phase that all seats share: the direct sound's. Undoing a reflection helps one seat, and rings at the rest.
 
-# The shortest in which a crossover's delay settles within `_PASSES`. At twice this, a floor's echo can get in.
-DIRECT = Window(1.2, in_cycles=True)
-_PASSES = 3  # A short window sees only a part of a delay. Each pass undoes what it saw, and looks again.
-_BELOW = 4  # The gain is followed to so many times below the band, for the sake of its minimum phase.
-_CLEAR_OF_ALIASES = 0.4  # Of fs. Above it a converter's filter falls, often in linear phase.
+DIRECT = Window(Audio.direct_cycles, in_cycles=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,8 +241,8 @@ def excess_phase(seat: ImpulseResponse, f: Reals, span: Span) -> Reals:
 
 
 def _grid(window: Window, span: Span) -> tuple[Reals, int]:
-    low = span.lowest / _BELOW
-    top = max(span.high, min(2 * span.high, _CLEAR_OF_ALIASES * span.fs))
+    low = span.lowest / Audio.followed_below
+    top = max(span.high, min(2 * span.high, Audio.clear_of_aliases * span.fs))
     return window.frequencies(low, top), fft.next_fast_len(window.reach(low, span.fs), True)
 
 
@@ -238,7 +251,7 @@ def _phase(signal: Reals, f: Reals, window: Window, span: Span, *, whole: bool) 
     size, low = 4 * len(signal), span.lowest
     even, spectrum = fft.rfftfreq(size, 1 / span.fs), fft.rfft(signal, size)
     found, undone, minimum = np.zeros(len(f)), np.zeros(len(even)), np.zeros(len(even), complex)
-    for _ in range(_PASSES if window == DIRECT else 1):
+    for _ in range(Audio.direct_passes if window == DIRECT else 1):
         left = fft.irfft(spectrum * np.exp(-minimum - 1j * undone), size)[: len(signal)]
         h = window.spectra(left[None], f, span.fs)[0]
         level = np.log(np.abs(h) + 1e-9 * np.abs(h).max())

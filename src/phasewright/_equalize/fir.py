@@ -9,10 +9,11 @@ import numpy as np
 
 from phasewright._dsp import MASKED
 from phasewright._equalize.choices import Choices, choose_outside
-from phasewright._equalize.correction import STOP_BAND, STOP_BAND_LIMIT, Correction, Task
+from phasewright._equalize.correction import Correction, Task
 from phasewright._equalize.options import Options, latency_in_samples, most_latency
 from phasewright._equalize.span import Span
 from phasewright._equalize.statement import Equalizer, near_outside, objective_of, state, tolerance_goal, tolerances_on
+from phasewright._equalize.tuning import Audio, Tuning
 from phasewright._filters.family import Family, Trial
 from phasewright._filters.fir import minimax_outcome, minimax_trial
 from phasewright._filters.fir.candidate import Fir
@@ -23,26 +24,6 @@ from phasewright._spec import Spec, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.progress import subtask
-from phasewright._util.units import NEPER
-
-_LONGEST_MINIMAX = 512  # Past this, only on request: it is slow, and gains little.
-_LONGEST_SEARCHED = 1 << 16  # It resolves 1 Hz in audio; a search past it would take minutes.
-_SHORT = 48  # Up to this many taps, minimax searches for its own delay.
-# Where a filter's lead is bounded, its far tail has no say in the latency, which so many leads, or taps, can choose.
-_LEADS, _QUICK = 8, 1 << 14
-_PERIODS = 2  # Of the band's low edge: the latency in audio. More leaves fewer taps for the gain's detail.
-_GAIN_LOST = 0.12  # The most gain error, 1 dB, to accept for the sake of the phase.
-_OUTSIDE_WEIGHTS = {
-    "unity": (1e-3, 1e-2),
-    "loose": (3e-5, 1e-4),
-    "free": (1e-5, 1e-5),
-}  # Next to the band and far from it, against 1 inside.
-_ROLL_OFF_WEIGHT = 1e-2
-_UNITY_WITHIN = 0.7 / NEPER  # Under the 1 dB that can be heard, with room for peaks between the bins.
-_SAG = 2.5 / NEPER  # Likewise, under the 3 dB at which a band counts as cut off.
-_STOP_BAND_MARGIN = 3 / NEPER  # Under the limit of a stop band, so that rounding the taps does not break it.
-_INAUDIBLE = 5e-4, 2e-3  # Errors, r.m.s. and peak, that are not worth any latency: 0.002 is 0.017 dB or 0.11 degrees.
-_WITHIN_REACH = 3.0  # A better delay or phase offset will not make up for a larger miss.
 
 
 def fir_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
@@ -73,7 +54,7 @@ def fir_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
 def audio_latency(span: Span, numtaps: int) -> float:
     """Return a latency that no measurement has a say in, so that loudspeakers that are equalised apart stay in time."""
     slowest = min(span.lowest, span.high - span.low)
-    return float(min(round(span.fs * max(_PERIODS / slowest, MASKED)), (numtaps - 1) // 2))
+    return float(min(round(span.fs * max(Audio.latency_periods / slowest, MASKED)), (numtaps - 1) // 2))
 
 
 def _method(task: Task, options: Options) -> tuple[str, str]:
@@ -81,7 +62,7 @@ def _method(task: Task, options: Options) -> tuple[str, str]:
         return "least-squares", "not all that is corrected has a tolerance"
     if task.span.is_audio:
         return "least-squares", "it leaves the ends of the taps quiet"
-    if (options.size or 0) > _LONGEST_MINIMAX:
+    if (options.size or 0) > Tuning.longest_minimax:
         return "least-squares", "minimax is slow at this length"
     return "minimax", "there are tolerances to meet" if options.tolerances else "the worst case counts"
 
@@ -90,7 +71,7 @@ def _second_method(first: str, task: Task, options: Options) -> str | None:
     """What else to try when the first method misses the tolerances."""
     if first == "minimax":
         return None if options.size else "least-squares"  # Its search goes on to far greater lengths.
-    return "minimax" if 0 < (options.size or 0) <= _LONGEST_MINIMAX and not _lack(task, options) else None
+    return "minimax" if 0 < (options.size or 0) <= Tuning.longest_minimax and not _lack(task, options) else None
 
 
 def _lack(task: Task, options: Options) -> str:
@@ -136,7 +117,7 @@ class _Designs:
                 self.latency, self.latency_reason = self._most // 1, "max_latency, so that every channel has the same"
 
     def searches_delay(self, numtaps: int) -> bool:
-        return self._outside == "free" and self._latency_at(numtaps) is None and numtaps <= _SHORT
+        return self._outside == "free" and self._latency_at(numtaps) is None and numtaps <= Tuning.short
 
     def _latency_at(self, numtaps: int) -> float | None:
         """Return None if it is to be searched for."""
@@ -149,11 +130,11 @@ class _Designs:
         is_bound = not (is_ours or task.added) or bool(self.options.tolerances)
         corners = task.span.high / 2.0 ** np.arange(10, -1, -1)
         corners = corners[corners > 1.2 * (task.phase_from or task.span.low)]
-        if is_bound or not task.span.is_logarithmic or whole[1].gain_peak <= _GAIN_LOST or not corners.size:
+        if is_bound or not task.span.is_logarithmic or whole[1].gain_peak <= Tuning.gain_lost or not corners.size:
             return whole
         last = self._fit_from(numtaps, corners[-1])
         fits = itertools.chain([whole], (self._fit_from(numtaps, corner) for corner in corners[:-1]), [last])
-        return next(one for one in fits if one[1].gain_peak <= 1.5 * last[1].gain_peak + _GAIN_LOST)
+        return next(one for one in fits if one[1].gain_peak <= 1.5 * last[1].gain_peak + Tuning.gain_lost)
 
     def _fit_from(self, numtaps: int, phase_from: float | None) -> tuple[Correction, GridFit, float]:
         """Return the ideal filter, its fit by least squares, and the phase offset that suits the tolerances."""
@@ -161,7 +142,7 @@ class _Designs:
         problem, latency = _grid_problem(correction, numtaps, self._outside), self._latency_at(numtaps)
         if latency is not None:
             first = problem.solved(latency)
-        elif (enough := max(_LEADS * correction.lead, _QUICK)) < numtaps:
+        elif (enough := max(Tuning.leads * correction.lead, Tuning.quick_taps)) < numtaps:
             shorter = _grid_problem(Correction(self.task, int(enough), phase_from), int(enough), self._outside)
             first = problem.solved(shorter.at_lowest_good_delay(self._most, is_exacting=bool(tolerances)).delay)
         else:
@@ -286,7 +267,7 @@ class _EqualizerFamily(Family[Fir]):
 
     def schedule(self) -> SizeSchedule:
         span, least = self._designs.task.span, int(np.ceil(self._designs.latency or 0)) + 1
-        longest = max(_LONGEST_MINIMAX if self._is_minimax else _LONGEST_SEARCHED, least)
+        longest = max(Tuning.longest_minimax if self._is_minimax else Tuning.longest_searched, least)
         detail = min(span.high - span.low, span.low if span.is_logarithmic and span.low else np.inf)
         # Each length has its own spec, so the error does not always fall with the length.
         return SizeSchedule(doubling(max(least, 4), longest), least, hopeful=16 * span.fs / detail, look_below=4)
@@ -301,7 +282,7 @@ class _EqualizerFamily(Family[Fir]):
 
     def run(self, size: int, delay: float) -> Outcome[Fir]:
         quick = self._quick(size)
-        return self._thorough(size) if 1 < quick.normalized_error < _WITHIN_REACH else quick
+        return self._thorough(size) if 1 < quick.normalized_error < Tuning.within_reach else quick
 
     def final(self, size: int, delay: float) -> Outcome[Fir]:
         """A trial that met the tolerances is not given up for a filter that misses them."""
@@ -321,11 +302,11 @@ def _grid_problem(correction: Correction, numtaps: int, outside: str) -> GridPro
     density = np.ones(len(bins.f))
     if span.is_logarithmic:  # Octaves count alike, down to where the taps resolve them.
         density += span.high / 4 / np.maximum(bins.f, max(span.low / 2, span.fs / numtaps / 2))
-    near, far = _OUTSIDE_WEIGHTS[outside]
+    near, far = Tuning.outside_weights[outside]
     fading = np.where(bins.distance > 0, near * (far / near) ** bins.distance.clip(max=1), 1)
-    fading[correction.is_rolling_off] = _ROLL_OFF_WEIGHT
+    fading[correction.is_rolling_off] = Tuning.roll_off_weight
     # Errors count as shares of the gain, but in a stop band only as shares of its limit.
-    level = np.where(correction.is_stopped, STOP_BAND, correction.level)
+    level = np.where(correction.is_stopped, Tuning.stop_band, correction.level)
     floor, ceiling = _level_bounds(correction, numtaps, outside)
     return GridProblem(
         grid=bins,
@@ -341,7 +322,7 @@ def _grid_problem(correction: Correction, numtaps: int, outside: str) -> GridPro
         lag=task.added.lag if task.added else 0.0,
         lead=correction.lead,
         has_quiet_ends=span.is_audio,
-        negligible=_INAUDIBLE if span.is_audio else None,
+        negligible=Audio.inaudible_errors if span.is_audio else None,
     )
 
 
@@ -350,13 +331,13 @@ def _level_bounds(correction: Correction, numtaps: int, outside: str) -> tuple[R
     level, bins, span = correction.level, correction.bins, correction.task.span
     floor, ceiling = np.full(len(level), -np.inf), np.full(len(level), np.inf)
     if outside != "free":
-        floor[bins.distance > 0] = min(level[bins.band].min(), 0) - _SAG
+        floor[bins.distance > 0] = min(level[bins.band].min(), 0) - Tuning.sag
     if outside == "unity":
         far, f = bins.distance >= 0.98, bins.f
         if span.is_real:
             # Below a band edge that the taps cannot resolve, 0 dB would cost the bottom of the band.
             far = np.where(f < span.low, (f <= span.low / 2 + f[1]) & (span.low * numtaps >= span.fs), far)
-        floor[far], ceiling[far] = -_UNITY_WITHIN, _UNITY_WITHIN
+        floor[far], ceiling[far] = -Tuning.unity_within, Tuning.unity_within
     floor[correction.is_rolling_off], ceiling[correction.is_rolling_off] = -np.inf, np.inf
-    ceiling[correction.is_stopped] = STOP_BAND_LIMIT - _STOP_BAND_MARGIN
+    ceiling[correction.is_stopped] = Tuning.stop_band_limit - Tuning.stop_band_margin
     return floor, ceiling

@@ -1,10 +1,10 @@
 """From what the user gave to responses that cover the band: read, averaged and calibrated."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,12 +12,31 @@ from phasewright._dsp import Response
 from phasewright._equalize.span import Span
 from phasewright._readers import Doubt, OptionError, as_response, channels_meant, read_with_remarks, with_own_options
 from phasewright._spec import read_curve
-from phasewright._util.arrays import Reals
+from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import FileError, PhasewrightError, SpecError, check_keys, located, shown, warn
+from phasewright._util.files import PathLike
 from phasewright._util.units import frequency_text, rounded_inwards
 
 MAX_MEASUREMENTS = 1000
 ROLES = ("measurement", "target", "reference", "calibration")
+
+
+class Network(Protocol):
+    """What is read of a scikit-rf `Network`."""
+
+    @property
+    def f(self) -> Reals: ...
+    @property
+    def s(self) -> Complexes: ...
+
+
+_Option = TypeVar("_Option")
+ByRole: TypeAlias = _Option | Mapping[str, _Option] | None  # A reading option: for the measurement, or for each role.
+Measurement: TypeAlias = PathLike | Response | Network | Mapping[str, object]  # The last is a file with its options.
+OneOrMore: TypeAlias = _Option | Sequence[_Option]
+Quantity: TypeAlias = float | str  # A number, or text with a unit.
+Frequencies: TypeAlias = Sequence[Quantity] | Reals | str  # Such as (300, "10 kHz"). A band may be "300:10kHz".
+Rows: TypeAlias = Sequence[Sequence[Quantity]] | Reals
 
 
 class Sources:

@@ -1,21 +1,77 @@
-"""The measurements of one job: as they were read, combined into one, or side by side for the worst case."""
+"""The measurements of one job: as they were read, smoothed, combined into one, or side by side for the worst case."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
-from phasewright._dsp import Interpolant, Response, flight_time
+from phasewright._dsp import Interpolant, Response, flight_time, interval_means
 from phasewright._equalize.correction import Task, Trace
-from phasewright._equalize.direct_sound import ImpulseResponse, windowed
+from phasewright._equalize.direct_sound import ImpulseResponse, readable_points, windowed
 from phasewright._equalize.options import Options
-from phasewright._equalize.smoothing import smoothed
 from phasewright._equalize.span import Span
 from phasewright._equalize.statement import Equalizer
+from phasewright._equalize.tuning import Tuning
 from phasewright._result import score
 from phasewright._spec import goal_of
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
+
+# Telling a room's rough response from a device's smooth one, and smoothing by fractions of an octave.
+
+
+def rough_share(f: Reals, phase: Reals, span: Span) -> float:
+    """The share of the band where the phase is far from the mean of its neighbours, a twelfth of an octave away."""
+    points = span.even_points(2048)
+    octaves = math.log2(points[-1] / points[0]) if span.is_audio else math.inf
+    reach = min(max(round(len(points) / octaves / 12), 16), len(points) // 8)
+    below, middle, above = (points[start:][: len(points) - 2 * reach] for start in (0, reach, 2 * reach))
+    share = (middle - below) / (above - below)
+    straight = (1 - share) * np.interp(below, f, phase) + share * np.interp(above, f, phase)
+    return float(np.mean(np.abs(np.interp(middle, f, phase) - straight) > Tuning.kink))
+
+
+def arrival(response: Response, span: Span) -> float:
+    """When the impulse response peaks, in seconds. In a room the typical group delay comes far later than that."""
+    typical = flight_time(response, span.low, span.high)
+    count = int(np.clip(2 * np.count_nonzero((span.low <= response.f) & (response.f <= span.high)), 4096, 1 << 18))
+    f, step = np.linspace(span.low, span.high, count, retstep=True)
+    h = Interpolant(response, span.low, span.high).at(f) * np.exp(2j * np.pi * typical * (f - f[0]))
+    size = fft.next_fast_len(8 * count)
+    return typical + float(fft.fftfreq(size, step)[np.abs(fft.ifft(h.astype(np.complex64), size)).argmax()])
+
+
+def smoothed(response: Response, octaves: float, span: Span) -> Response:
+    """The mean power over a window that is `octaves` wide at half height, with the phase of the complex mean."""
+    first = max(response.f[response.f > 0][0], span.low / 2)
+    last = min(response.f[-1], 2 * span.high)
+    count = int(np.clip(math.log2(last / first) / octaves * Tuning.points_per_width, 256, Tuning.most_smoothed_points))
+    f = np.geomspace(first, last, count)
+    flight = arrival(response, span) if response.has_phase else 0.0
+    fine = np.union1d(np.geomspace(first, last, 4 * count), response.f[(first < response.f) & (response.f < last)])
+    h = Interpolant(response, span.low, span.high).at(fine) * np.exp(2j * np.pi * flight * fine)
+    gain = np.sqrt(np.maximum(_running_mean(fine, np.abs(h) ** 2, f, octaves).real, 1e-24 * np.abs(h).max() ** 2))
+    points = readable_points(f, flight, span)
+    gain = np.interp(points, f, gain)
+    if not response.has_phase:
+        return Response(points, gain)
+    phase = np.interp(points, f, np.unwrap(np.angle(_running_mean(fine, h, f, octaves))))
+    return Response(points, gain * np.exp(1j * (phase - 2 * np.pi * flight * points)))
+
+
+def _running_mean(fine: Reals, values: Complexes, f: Reals, octaves: float) -> Complexes:
+    """Cell means on the even grid of log `f`, then a Hann window, which narrows at the ends to stay centred."""
+    u, step = np.linspace(np.log2(f[0]), np.log2(f[-1]), len(f), retstep=True)
+    cells = interval_means(np.log2(fine), values, u - step / 2, u + step / 2)
+    reach = np.minimum(octaves / step, 1 + np.minimum(np.arange(len(f)), np.arange(len(f))[::-1]))
+    total, weight = np.zeros(len(f), complex), np.zeros(len(f))
+    for offset in range(-int(reach.max()), int(reach.max()) + 1):
+        window = np.cos(np.pi / 2 * offset / reach) ** 2 * (abs(offset) < reach)
+        total, weight = total + window * np.roll(cells, offset), weight + window
+    return total / weight
+
 
 # Several measurements as one. Each has its own level, flight time and phase offset.
 
@@ -89,10 +145,6 @@ class Measurements:
 
 # Several measurements side by side, each without the level, flight time and phase offset that are its own.
 
-_FEWEST_POINTS = 256  # Across the band, so that the peaks between a sweep's points are seen too.
-_CENTRINGS = 3  # What is a unit's own depends on the centre, and the centre on that.
-_HALVINGS = 40  # They narrow a slope to 1e-12 of its range.
-
 
 @dataclass(frozen=True, eq=False)
 class MeasurementSet:
@@ -107,7 +159,7 @@ class MeasurementSet:
     def of(cls, units: list[Response], task: Task, options: Options) -> "MeasurementSet":
         span, plant = task.span, task.plant
         f = plant.response.f[(span.low < plant.response.f) & (plant.response.f < span.high)]
-        f = np.union1d(f, [span.low, *span.even_points(_FEWEST_POINTS if len(f) < _FEWEST_POINTS else 2)])
+        f = np.union1d(f, [span.low, *span.even_points(Tuning.fewest_points if len(f) < Tuning.fewest_points else 2)])
         f, logs = f[np.append(True, np.diff(f) > 1e-9 * (span.high - span.low))], []
         for unit in (Trace(unit, span) for unit in units):
             phase = unit.phase(f) - plant.phase(f) - (unit.flight - plant.flight) * span.w(f)
@@ -122,7 +174,7 @@ class MeasurementSet:
     def centred(self) -> "MeasurementSet":
         """With the plant midway between the extremes of gain and of phase, which is best for the worst of them."""
         ensemble = self
-        for _ in range(_CENTRINGS):
+        for _ in range(Tuning.centrings):
             ensemble = ensemble._levelled(-_middle(ensemble.logs))
         middle = _middle(ensemble.logs)
         plant = Trace(ensemble._responses(middle[None])[0], self.task.span)
@@ -170,7 +222,7 @@ class MeasurementSet:
         total, x = self.logs + common, np.interp(self.f, self.f[[0, -1]], [-1, 1])
         slopes = np.diff(total.imag, axis=1) / np.diff(x)
         low, high = slopes.min(axis=1, keepdims=True), slopes.max(axis=1, keepdims=True)
-        for _ in range(0 if self.by_delay else _HALVINGS):  # The spread about a line is convex in its slope.
+        for _ in range(0 if self.by_delay else Tuning.halvings):  # The spread about a line is convex in its slope.
             left = total.imag - (slope := (low + high) / 2) * x
             is_too_steep = (x[left.argmax(axis=1)] < x[left.argmin(axis=1)])[:, None]
             low, high = np.where(is_too_steep, low, slope), np.where(is_too_steep, slope, high)

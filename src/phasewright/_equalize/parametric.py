@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from phasewright._equalize.choices import Choices, where_followed
-from phasewright._equalize.correction import FALLEN_AWAY, HEADROOM, STOP_BAND, Task, ideal_level
+from phasewright._equalize.correction import Task, ideal_level
 from phasewright._equalize.options import Options
 from phasewright._equalize.span import Bins, Span
 from phasewright._equalize.statement import Equalizer, state_gain, tolerance_goal
+from phasewright._equalize.tuning import Audio, Reporting, Tuning
 from phasewright._filters.parametric import MAX_BIQUADS, Biquads, ParametricFamily, tolerance_in_decibels
 from phasewright._filters.parametric.fit import Fit, FitSpec
 from phasewright._filters.parametric.rounding import ROUND_OFF, nearest_passes, with_preamp
@@ -23,14 +24,6 @@ from phasewright._util.units import NEPER
 
 # What limits a parametric equaliser.
 
-_NOTABLE = 0.5  # dB
-_POOR = 2.0  # dB r.m.s.
-_GROSS = 12.0  # dB, at any one frequency.
-_IDLE = 0.7  # A filter that leaves this share of the error does little of its job.
-_TILTED = {"unity": 1.0, "loose": 3.0, "free": 3.0}  # dB, an octave or more from the band.
-_AUDIBLE = 20.0, 20000.0  # Hz
-_SILENT_BELOW = 10.0  # Hz
-
 
 def explain(candidate: Biquads, fit_spec: FitSpec, passes: Parametric, options: Options, task: Task) -> Iterator[Note]:
     filters, span, count = candidate.settings.filters, task.span, candidate.size
@@ -40,14 +33,17 @@ def explain(candidate: Biquads, fit_spec: FitSpec, passes: Parametric, options: 
     rms, worst = float(np.sqrt(np.mean(misses**2))), int(np.abs(misses).argmax())
     if len(filters) < count and options.size:
         yield Note("size", f"{len(filters)} of the {count} biquads are used: another would gain too little.")
-    if abs(misses[worst]) > _NOTABLE or candidate.score.normalized_error > 1:
+    if abs(misses[worst]) > Reporting.notable_db or candidate.score.normalized_error > 1:
         helps = {
             "use more biquads": len(filters) == count < MAX_BIQUADS and options.size and not fit_spec.frequencies,
             "raise max_q": not fit_spec.q and any(one.gain_db and one.q > 0.98 * fit_spec.max_q for one in filters),
-            "raise max_cut": _fitted_levels(candidate, fit_spec, f).min() < _NOTABLE - fit_spec.max_cut,
+            "raise max_cut": _fitted_levels(candidate, fit_spec, f).min() < Reporting.notable_db - fit_spec.max_cut,
         }
         remedy = ", ".join([*(name for name in helps if helps[name]), "smooth more or narrow the band."])
-        is_poor = rms > min(_POOR, max(_IDLE * float(wanted.std()), _NOTABLE / 2)) or abs(misses[worst]) > _GROSS
+        is_poor = (
+            rms > min(Reporting.poor_db, max(Reporting.idle * float(wanted.std()), Reporting.notable_db / 2))
+            or abs(misses[worst]) > Reporting.gross_db
+        )
         yield Note(
             "size",
             f"The gain misses the correction by {rms:.2g} dB r.m.s., and by up to {abs(misses[worst]):.2g} dB near "
@@ -73,13 +69,13 @@ def _fitted_levels(candidate: Biquads, fit_spec: FitSpec, f: Reals) -> Reals:
 def _tilt(candidate: Biquads, fit_spec: FitSpec, passes: Parametric, span: Span, level: float) -> Iterator[Note]:
     """A shelf goes on beyond the band, and changes the balance of what was not to be corrected."""
     is_unity = fit_spec.outside == "unity"
-    f = np.geomspace(_AUDIBLE[0], min(_AUDIBLE[1], span.fs / 2), 200)
-    is_passed = passes.levels(f, span.fs) > -_TILTED["loose"]
+    f = np.geomspace(Audio.audible[0], min(Audio.audible[1], span.fs / 2), 200)
+    is_passed = passes.levels(f, span.fs) > -Reporting.tilted_db["loose"]
     f = f[((f < span.low / 2) | (2 * span.high < f)) & is_passed]
     if not span.is_audio or not f.size:
         return
     off = _fitted_levels(candidate, fit_spec, f) - (0 if is_unity else level)
-    if abs(off[worst := np.abs(off).argmax()]) > _TILTED[fit_spec.outside]:
+    if abs(off[worst := np.abs(off).argmax()]) > Reporting.tilted_db[fit_spec.outside]:
         yield Note(
             "gain",
             f"Outside the band, at {span.text(float(f'{f[worst]:.2g}'))}, the gain is {off[worst]:+.1f} dB"
@@ -91,11 +87,6 @@ def _tilt(candidate: Biquads, fit_spec: FitSpec, passes: Parametric, span: Span,
 
 # A parametric equaliser: peaks and shelves, as frequency, Q and gain.
 
-_MAX_Q = 6.0
-_MOST_SECTIONS = 4  # High-pass or low-pass sections on one side.
-_PASS_POINTS = 300
-_DETAIL = 4096  # Taps, for which the ideal filter is worked out.
-_POINTS = 4096
 _LISTED = "high-pass", "low-shelf", "peak", "high-shelf", "low-pass"
 
 
@@ -117,7 +108,7 @@ def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Equa
 
 
 def _fit_spec(task: Task, passes: Parametric, options: Options, choices: Choices) -> FitSpec:
-    ceiling = max(options.max_boost - NEPER * HEADROOM, 0.0)
+    ceiling = max(options.max_boost - NEPER * Tuning.headroom, 0.0)
     if max(options.frequencies, default=0) >= task.span.fs / 2:
         highest, limit = task.span.text(options.frequencies[-1]), task.span.text(task.span.fs / 2)
         raise SpecError(f"frequencies holds {highest}, but a peak must lie below fs/2 = {limit}. Leave it out.")
@@ -125,7 +116,7 @@ def _fit_spec(task: Task, passes: Parametric, options: Options, choices: Choices
     def wanted(f: Reals) -> Reals:
         return np.minimum(NEPER * task.needed_level(f) - passes.levels(f, task.span.fs), ceiling)
 
-    max_q, outside = options.q or options.max_q or _MAX_Q, options.outside or "loose"
+    max_q, outside = options.q or options.max_q or Tuning.max_q, options.outside or "loose"
     if not options.q:
         why = "a sharper peak seldom holds from one measurement to the next"
         choices.note("max_q", max_q, None if options.max_q else why)
@@ -144,7 +135,7 @@ def _fit_spec(task: Task, passes: Parametric, options: Options, choices: Choices
         avoids_boosts=is_room,
         is_absolute=task.is_absolute,
         is_logarithmic=span.is_logarithmic,
-        lowest=_SILENT_BELOW if span.is_audio else span.low / 8,
+        lowest=Audio.silent_below if span.is_audio else span.low / 8,
         frequencies=options.frequencies,
         q=options.q,
         has_only_peaks=options.has_only_peaks,
@@ -156,21 +147,21 @@ def pass_sections(task: Task, biquads: int) -> tuple[Biquad, ...]:
     """Return the sections that come nearest to the ideal filter's roll-offs. They take up to half of `biquads`."""
     if not task.roll_offs or task.aim is None:
         return ()
-    span, bins = task.span, Bins(task.span, _DETAIL)
+    span, bins = task.span, Bins(task.span, Tuning.ideal_taps)
     ideal = ideal_level(task, bins)[0]
     middle = np.median(span.even_points(3))
     sides = []
     for side in task.roll_offs:
-        f = np.geomspace(middle, side.f[-1].clip(bins.f[1], bins.f[-2]), _PASS_POINTS)
+        f = np.geomspace(middle, side.f[-1].clip(bins.f[1], bins.f[-2]), Tuning.pass_points)
         level = np.interp(f, bins.f, ideal)
         is_stated = f == f.clip(*task.aim.response.f[[0, -1]])
         # Where the measurement falls with the target, as a headphone's treble does, the filter need not.
-        if level[is_stated | (not side.is_above)].min(initial=0) < FALLEN_AWAY:
+        if level[is_stated | (not side.is_above)].min(initial=0) < Tuning.fallen_away:
             sides.append((f, level))
     if len(sides) > biquads:
         raise SpecError("biquads = 1, but the target falls away on both sides of the band. Use 2 or more.")
-    most = int(np.clip(biquads // 2 // max(len(sides), 1), 1, _MOST_SECTIONS))
-    return tuple(section for f, level in sides for section in nearest_passes(f, level, STOP_BAND, most, span.fs))
+    most = int(np.clip(biquads // 2 // max(len(sides), 1), 1, Tuning.most_passes))
+    return tuple(section for f, level in sides for section in nearest_passes(f, level, Tuning.stop_band, most, span.fs))
 
 
 class _Statement:
@@ -181,7 +172,7 @@ class _Statement:
         self.goal, self._passes = tolerance_goal(span, tolerances), passes
         measured = task.plant.response.f
         measured = measured[(span.low < measured) & (measured < span.high)]
-        self._f = np.union1d(np.append(span.even_points(_POINTS), span.low), measured)
+        self._f = np.union1d(np.append(span.even_points(Tuning.biquad_points), span.low), measured)
 
     def candidate(self, peaks: Parametric, fit: Fit) -> Biquads:
         """Return the whole filter: these peaks and shelves, the passes, and the overall gain."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from phasewright._design import Design, record_of
-from phasewright._dsp import MASKED, Interpolant, Response, flight_time, octave_means
+from phasewright._dsp import Interpolant, Response, flight_time, octave_means
 from phasewright._equalize.choices import Choices
 from phasewright._equalize.correction import Task
 from phasewright._equalize.direct_sound import ImpulseResponse, excess_phase
@@ -17,6 +17,7 @@ from phasewright._equalize.measurements import Measurements
 from phasewright._equalize.options import Options, most_latency
 from phasewright._equalize.ringing import Limit
 from phasewright._equalize.statement import Equalizer, behind_the_plant, faithful_points, outline
+from phasewright._equalize.tuning import Audio, Reporting
 from phasewright._filters.outcome import design_of
 from phasewright._result import Certificate, Deviation, Record
 from phasewright._spec import goal_of
@@ -26,13 +27,6 @@ from phasewright._util.units import NEPER, delay_text, levels
 
 # Each measurement's own result: as it was read, with no smoothing or window, times the final filter.
 
-_FEWEST_JUDGED_POINTS = 1024  # A sparser sweep is interpolated.
-_DRAWN_POINTS = 240  # Four to a sixth of an octave, over ten octaves.
-_MOST_DRAWN = 24  # Measurements, which keeps the curves of a saved design under 200 kB.
-_HEARD = 1 / 6  # Octaves: about what the ear resolves.
-_STEP = -2e-3, 2 * MASKED  # Seconds about the direct sound that are drawn of the step,
-_DECAY = -0.05, 0.25  # and of the decay.
-
 
 class Results:
     """`figures` has a row for each measurement, in which a pair is before and after the filter."""
@@ -41,7 +35,7 @@ class Results:
         self, measurements: Measurements, equalizer: Equalizer, task: Task, *, is_room: bool, in_time: bool
     ) -> None:
         self._equalizer, self._task, self._span = equalizer, task, task.span
-        self._drawn = task.span.even_points(_DRAWN_POINTS)
+        self._drawn = task.span.even_points(Reporting.drawn_points)
         self._curves: dict[str, list[tuple[Reals, Reals]]] = defaultdict(list)
         self._last: tuple[Reals, Complexes, Reals] = np.empty(0), np.empty(0), np.empty(0)
         self._calibration = measurements.calibration and Interpolant(measurements.calibration)
@@ -57,7 +51,7 @@ class Results:
         stored = {}
         for name, pairs in self._curves.items():
             before, after = np.swapaxes(pairs, 0, 1)
-            kept = np.sort(np.argsort(-np.abs(after - np.median(after, axis=0)).max(axis=1))[:_MOST_DRAWN])
+            kept = np.sort(np.argsort(-np.abs(after - np.median(after, axis=0)).max(axis=1))[: Reporting.most_drawn])
             digits = 3 - int(np.log10(np.ptp(after) + 1e-6) // 1)
             x = [float(f"{value:.9g}") for value in self._times.get(name, self._drawn)]
             stored[name] = {"x": x, "before": before[kept].round(digits), "after": after[kept].round(digits)}
@@ -67,8 +61,8 @@ class Results:
         span, task, row = self._span, self._task, dict[str, Any]()
         inside = (self._drawn[0] <= response.f) & (response.f <= span.high)
         f, h = response.f[inside], response.h[inside]
-        if len(f) < _FEWEST_JUDGED_POINTS:
-            f = np.union1d(f, span.even_points(_FEWEST_JUDGED_POINTS))
+        if len(f) < Reporting.fewest_judged_points:
+            f = np.union1d(f, span.even_points(Reporting.fewest_judged_points))
             h = Interpolant(response, span.low, span.high).at(f)
         if not np.array_equal(f, self._last[0]):
             self._last = f, self._equalizer.best.coefficients.system.response(span.w(f)), task.aimed_level(f)
@@ -97,24 +91,24 @@ class Results:
 
     def _heard(self, f: Reals, gain: Reals) -> Reals:
         """The mean power about each drawn frequency."""
-        mean = octave_means(f, 10 ** ((gain - gain.max()) / 10), self._drawn, _HEARD).real
+        mean = octave_means(f, 10 ** ((gain - gain.max()) / 10), self._drawn, Audio.resolution).real
         return 10 * np.log10(mean.clip(1e-20)) + gain.max()
 
     def _in_time(self, pair: tuple[ImpulseResponse, ImpulseResponse], is_room: bool) -> dict[str, Any]:
         row, fs = {"pre_ringing_db": [seat.pre_ringing for seat in pair]}, self._span.fs
         if is_room and self._task.correct != "gain":
             phases = (excess_phase(seat, self._drawn, self._span) for seat in pair)
-            before, after = (_straightened(self._drawn, phase, np.ones(_DRAWN_POINTS)) for phase in phases)
+            before, after = (_straightened(self._drawn, phase, np.ones(Reporting.drawn_points)) for phase in phases)
             row["direct_excess_phase_rms_deg"] = [float(before.std()), float(after.std())]
             self._curves["excess_phase"].append((before, after))
         if is_room and not self._times:  # The first seat stands for all.
-            first, last = (round(time * fs) for time in _STEP)
-            stride = max((last - first) // (2 * _DRAWN_POINTS), 1)
+            first, last = (round(time * fs) for time in Reporting.step)
+            stride = max((last - first) // (2 * Reporting.drawn_points), 1)
             before, after = (np.cumsum(seat.around(seat.direct, last)[last + first :])[::stride] for seat in pair)
             self._times["step"] = np.arange(first, last)[::stride] / fs
             self._curves["step"].append((before / np.abs(before).max(), after / np.abs(after).max()))
-            first, last = (round(time * fs) for time in _DECAY)
-            starts = np.linspace(last + first, 2 * last, _DRAWN_POINTS, endpoint=False).astype(int)
+            first, last = (round(time * fs) for time in Reporting.decay)
+            starts = np.linspace(last + first, 2 * last, Reporting.drawn_points, endpoint=False).astype(int)
             before, after = (
                 np.maximum.reduceat(np.abs(seat.around(seat.start + seat.onset, last)), starts) for seat in pair
             )
@@ -138,13 +132,6 @@ def _straightened(f: Reals, phase: Reals, share: Reals) -> Reals:
 
 
 # A design made into an equaliser's result: with its sources, its choices, and what limits it.
-
-_NOTABLE = 0.06  # A relative error of 0.5 dB or 3.4 degrees.
-_POOR = 0.2  # As an r.m.s. error.
-_IDLE = 0.7  # A filter that leaves this share of the error does little of its job.
-_MUCH_HELD_BACK = 1 / 3  # Of the band.
-_FEWEST_POINTS = 8  # With fewer, the band's shape is a guess.
-_RESHAPES = 0.05  # The share of a pulse that a phase offset turns into its Hilbert transform.
 
 
 def as_equalizer(
@@ -256,7 +243,7 @@ def _note_offset(equalizer: Equalizer, task: Task, options: Options, choices: Ch
     band = Deviation(best.coefficients.system, goal_of(behind_the_plant(equalizer.spec, task)).targets[0], best.delay)
     left = np.angle(band.response(w)) + band.delay * w - task.wanted_phase(f)[0]
     offset = float(np.angle(np.exp(1j * left).sum()))
-    reshapes = task.span.is_real and abs(np.sin(offset)) > _RESHAPES
+    reshapes = task.span.is_real and abs(np.sin(offset)) > Reporting.reshapes
     choices.note("phase_offset", offset, "free, which changes the shape of a pulse" if reshapes else "free")
 
 
@@ -277,7 +264,7 @@ def _limits(record: Record, equalizer: Equalizer, task: Task, options: Options) 
             f"In {share:.0%} of the band the target needs more than max_boost = {options.max_boost:g} dB, up to "
             f"{NEPER * needed.max():.1f} dB near {near(needed.argmax())}.",
             "Raise max_boost, or narrow the band.",
-            share > _MUCH_HELD_BACK or task.is_absolute,
+            share > Reporting.much_held_back or task.is_absolute,
         )
     if options.is_parametric:
         yield from equalizer.notes
@@ -315,7 +302,7 @@ def _limits(record: Record, equalizer: Equalizer, task: Task, options: Options) 
     reached = np.where((f <= (equalizer.phase_from or -np.inf)) | (task.correct == "gain"), np.abs(reached), reached)
     error = np.abs(reached / np.exp(task.plant.level(f) + np.minimum(task.needed_level(f), task.max_boost)) - 1)
     asked = _size_of_the_job(record, task, f)
-    if error.max() > _NOTABLE and not options.tolerances:
+    if error.max() > Reporting.notable and not options.tolerances:
         cause, remedy = "", "Raise the order" if record.is_allpass else "Add taps"
         if is_held and task.correct != "gain":
             remedy += ", lower the latency" if is_late else ", allow more latency"
@@ -325,8 +312,8 @@ def _limits(record: Record, equalizer: Equalizer, task: Task, options: Options) 
             "size",
             f"The filter misses the correction by up to {error.max():.0%}, near {near(error.argmax())}.{cause}",
             f"{remedy}, or narrow the band.",
-            bool(np.sqrt(np.mean(error**2)) > min(_POOR, max(_IDLE * asked, _NOTABLE / 2)))
-            or (is_late and options.latency is not None and error.max() > _POOR),
+            bool(np.sqrt(np.mean(error**2)) > min(Reporting.poor, max(Reporting.idle * asked, Reporting.notable / 2)))
+            or (is_late and options.latency is not None and error.max() > Reporting.poor),
         )
 
 
@@ -374,5 +361,5 @@ def _assumptions(task: Task, measured: Response) -> Iterator[Note]:
     span = task.span
     if not measured.has_phase:
         yield Note("input", "The measurement has no phase, so it is taken to be minimum phase.")
-    if (count := np.count_nonzero((span.low <= measured.f) & (measured.f <= span.high))) < _FEWEST_POINTS:
+    if (count := np.count_nonzero((span.low <= measured.f) & (measured.f <= span.high))) < Reporting.fewest_points:
         yield Note("input", f"The band holds few measured points ({count}), so most of the response is interpolated.")

@@ -10,14 +10,9 @@ from phasewright._dsp import MASKED
 from phasewright._equalize.correction import Correction, Task
 from phasewright._equalize.direct_sound import AddedPhase, ImpulseResponse
 from phasewright._equalize.statement import Equalizer
+from phasewright._equalize.tuning import Audio, Tuning
 from phasewright._spec import MAX_TAPS, Mask, Spec
 from phasewright._util.arrays import Reals
-
-SAFE = -60.0  # dB. By the usual measure of reverberation, a sound this far down has ended.
-_OWN_SHARE = 3.0  # dB. By default a filter may add as much as a measurement's own noise already holds.
-_MARGIN = 2.0  # dB. Taps that start abruptly ring about so much more than the ideal filter.
-_DETAIL = 4096  # Taps, for which the ideal filter is worked out.
-_LONGEST_LEAD_IN = 8192  # Samples of a measurement's noise that a saved design keeps.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +29,10 @@ class Limit:
         # The filter alone stands for the seats that were not measured, where no reflection cancels its ringing.
         seats = [*seats, ImpulseResponse(np.ones(1), task.span.fs, 0)]
         plain = _ideal(replace(task, correct="gain", added=None) if task.corrects_gain else _without_phase(task))
-        return cls(seats, np.maximum(SAFE, [seat.through(plain).pre_ringing + _OWN_SHARE for seat in seats]))
+        return cls(
+            seats,
+            np.maximum(Audio.safe_ringing, [seat.through(plain).pre_ringing + Audio.added_ringing for seat in seats]),
+        )
 
     def is_kept_by(self, taps: Reals, margin: float = 0.0) -> bool:
         return all(
@@ -46,7 +44,7 @@ class Limit:
         masks = []
         for seat, most in zip(self.seats, self.most, strict=True):
             heard = seat.through(taps)
-            first, end = max(seat.onset - _LONGEST_LEAD_IN, 0), heard.onset - round(MASKED * seat.fs)
+            first, end = max(seat.onset - Tuning.longest_lead_in, 0), heard.onset - round(MASKED * seat.fs)
             if (pulse := seat.samples[first : max(end, 0)][:MAX_TAPS] / np.abs(heard.samples).max()).any():
                 edges = -math.inf, end - 1 - first - delay
                 masks.append(Mask(edges, input=pulse, tolerance=f"{most:g} dB", hard=True, use_plant=False))
@@ -57,7 +55,7 @@ def within(limit: Limit, task: Task, design: Callable[[Task], Equalizer]) -> tup
     """The first design whose final coefficients keep the limit, or else the one that leaves the phase alone."""
     for rung in _rungs(task):
         # The ideal filter is quick to try. But a linear phase rings less in few taps, so that is always designed.
-        is_hopeful = rung.added is None or limit.is_kept_by(_ideal(rung), _MARGIN)
+        is_hopeful = rung.added is None or limit.is_kept_by(_ideal(rung), Audio.ringing_margin)
         if is_hopeful and limit.is_kept_by((equalizer := design(rung)).impulse):
             return equalizer, rung
     return design(last := _without_phase(task)), last
@@ -74,7 +72,7 @@ def _rungs(task: Task) -> Iterator[Task]:
 def _with_added_phase(task: Task) -> Task:
     if task.added is not None:
         return task
-    whole = Correction(task, _DETAIL)
+    whole = Correction(task, Tuning.ideal_taps)
     f, w = whole.bins.f[whole.bins.band], whole.bins.w[whole.bins.band]
     lag = whole.flight - task.plant.flight if task.is_absolute else 0.0
     turn = float(np.angle(np.exp(1j * whole.offset).real)) if task.offset_is_free else 0.0
@@ -87,6 +85,6 @@ def _without_phase(task: Task) -> Task:
 
 
 def _ideal(task: Task) -> Reals:
-    correction = Correction(task, _DETAIL)
+    correction = Correction(task, Tuning.ideal_taps)
     lag = task.added.lag if task.added else 0.0
     return correction.bins.impulse(correction.at(correction.bins.size // 2 - lag)).real

@@ -1,21 +1,17 @@
 """The band to equalise, and the FFT bins on which the work is done."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from phasewright._dsp import Response
+from phasewright._equalize.tuning import Audio, Tuning
 from phasewright._filters.fir.toeplitz import FftGrid
 from phasewright._util.arrays import Flags, Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.units import frequency_text, is_rate
-
-_BINS_PER_TAP = 8  # A ripple's peak is then within 2% of a bin's value.
-_BINS_IN_BAND = 512  # The measurement's detail counts, however few the taps.
-_BINS_BELOW_BAND = 16  # For the fade to 0 dB.
-_MOST_EXTRA_BINS = 1 << 19  # What those two may cost.
 
 
 @dataclass(frozen=True)
@@ -27,14 +23,17 @@ class Span:
     fs: float
     center: float | None
     is_logarithmic: bool  # Whether octaves count alike, rather than hertz.
+    is_heard: bool = False  # Whether the job is known to be sound, however low its rate.
 
     @classmethod
-    def of(cls, edges: tuple[float, float], fs: float, center: float | None, measured: Response) -> "Span":
+    def of(
+        cls, edges: tuple[float, float], fs: float, center: float | None, measured: Response, *, is_heard: bool
+    ) -> "Span":
         low, high = edges
-        span = check_band(edges, fs, center)
+        span = replace(check_band(edges, fs, center), is_heard=is_heard)
         steps = np.diff(measured.f[(low <= measured.f) & (measured.f <= high)])
         swept_by_octaves = low > 0 and steps.size > 3 and steps[-2:].sum() / steps[:2].sum() > (high / low) ** 0.7 > 3
-        return cls(low, high, fs, center, span.is_audio or bool(span.is_real and swept_by_octaves))
+        return replace(span, is_logarithmic=span.is_audio or bool(span.is_real and swept_by_octaves))
 
     @property
     def is_real(self) -> bool:
@@ -42,7 +41,10 @@ class Span:
 
     @property
     def is_audio(self) -> bool:
-        return self.is_real and is_rate(self.fs) and (self.fs <= 192e3 or (self.fs <= 768e3 and self.high <= 50e3))
+        """Whether the rules of hearing apply."""
+        is_fast_enough = is_rate(self.fs) if self.is_heard else self.fs >= Audio.lowest_rate
+        highest_rate = Audio.highest_oversampled_rate if self.high <= Audio.highest_edge else Audio.highest_rate
+        return self.is_real and is_fast_enough and self.fs <= highest_rate
 
     @property
     def axis(self) -> tuple[float, float]:
@@ -80,7 +82,7 @@ def check_band(edges: tuple[float, float], fs: float, center: float | None) -> S
             remedy = f"With a center, give radio frequencies: {center + low:.12g}:{center + high:.12g}."
         limit = f"above fs/2 = {span.text(last)}" if span.is_real else f"past the {span.text(first, last)} of fs"
         raise SpecError(f"{band} reaches {limit}. {remedy}")
-    if (high - low) / fs * _MOST_EXTRA_BINS < 8:
+    if (high - low) / fs * Tuning.most_extra_bins < 8:
         raise SpecError(f"{band} is too narrow for fs = {span.text(fs)}. Widen it, or check the units.")
     return span
 
@@ -90,10 +92,10 @@ class Bins(FftGrid):
 
     def __init__(self, span: Span, numtaps: int) -> None:
         self.span = span
-        wished = _BINS_IN_BAND / (span.high - span.low)
+        wished = Tuning.bins_in_band / (span.high - span.low)
         if span.is_logarithmic and span.low:
-            wished = max(wished, _BINS_BELOW_BAND / span.low)
-        least = max(_BINS_PER_TAP * numtaps, min(wished * span.fs, _MOST_EXTRA_BINS))
+            wished = max(wished, Tuning.bins_below_band / span.low)
+        least = max(Tuning.bins_per_tap * numtaps, min(wished * span.fs, Tuning.most_extra_bins))
         super().__init__(1 << math.ceil(math.log2(least)), span.is_real)
         step = span.fs / self.size
         self.f = span.axis[0] + step * np.arange(len(self.w))

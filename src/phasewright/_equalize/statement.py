@@ -10,6 +10,7 @@ import numpy as np
 from phasewright._dsp import Response
 from phasewright._equalize.correction import Correction, Task, Trace, stop_band
 from phasewright._equalize.span import Bins, Span
+from phasewright._equalize.tuning import Tuning
 from phasewright._filters.fir.toeplitz import Tolerances, Weighting
 from phasewright._filters.outcome import Outcome
 from phasewright._output.report.coefficients import impulse
@@ -18,8 +19,6 @@ from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.units import NEPER, as_quantity
 
 # One design on the way to an equaliser.
-
-_ENDED = 1e-6  # Of its peak: where a recursive filter's response is cut off.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,17 +33,10 @@ class Equalizer(Outcome[Any]):
 
     @property
     def impulse(self) -> Reals:
-        return impulse(self.best.coefficients, _ENDED).real
+        return impulse(self.best.coefficients, Tuning.ended).real
 
 
 # The job as a `Spec`: what a saved equaliser is measured against.
-
-_CLOSE = 2e-5  # In nepers or radians: how closely a table follows its curve.
-_LOOSELY = 20  # Times that, for tables that no tolerance is measured from.
-_ROOM_OUTSIDE = 0.1, 0.02  # Next to the band, and an octave from it.
-_WEIGHT_WITHIN = 0.02  # In nepers. An optimum hardly moves with its weights.
-_MAX_ROWS = 2000  # Of a table. This and the next bound the saved file.
-_MAX_PLANT_POINTS = 4096  # A measurement with more is thinned.
 
 
 def state(
@@ -61,7 +53,7 @@ def state(
     span, f = task.span, bins.f[bins.band].copy()
     level = task.wanted_level(f)
     f[0], f[-1] = min(f[0], span.low), max(f[-1], span.high)
-    phase = curve_of(f, correction.wanted_phase + offset, _LOOSELY if task.correct == "gain" or task.added else 1)
+    phase = curve_of(f, correction.wanted_phase + offset, Tuning.loosely if task.correct == "gain" or task.added else 1)
     return _spec(task, f, level, phase, delay, tolerances, (*more, *_stop_bands(correction)), is_allpass)
 
 
@@ -73,7 +65,7 @@ def _stop_bands(correction: Correction) -> Iterator[Band]:
 
 def state_gain(task: Task, f: Reals, own_phase: Reals, tolerances: dict[str, Any]) -> Spec:
     """For a filter whose phase is what its gain makes it. That phase is the wanted one, so only the gain can err."""
-    phase = curve_of(f, task.plant.phase(f) + own_phase, _LOOSELY)
+    phase = curve_of(f, task.plant.phase(f) + own_phase, Tuning.loosely)
     return _spec(task, f, task.wanted_level(f), phase, task.plant.flight, tolerances)
 
 
@@ -90,7 +82,7 @@ def _spec(
     span = task.span
     gain = 1.0 if is_allpass else curve_of(f, np.exp(level), np.exp(level))
     # With no tolerance the error is scored relative to the wanted gain, whatever the measurement's unit.
-    weight = 1.0 if tolerances or is_allpass else curve_of(f, np.exp(-level), _LOOSELY * np.exp(-level))
+    weight = 1.0 if tolerances or is_allpass else curve_of(f, np.exp(-level), Tuning.loosely * np.exp(-level))
     if (bare := as_quantity(tolerances.get("gain_tolerance"))) and not bare.unit:  # So is a bare gain tolerance.
         tolerances = tolerances | {"gain_tolerance": curve_of(f, bare.number * np.exp(level), np.exp(level))}
     bands = [Band((span.low, span.high), gain=gain, phase=phase, weight=weight, **tolerances), *more]
@@ -129,9 +121,11 @@ def near_outside(correction: Correction, taps: Complexes, latency: float) -> tup
     bands = []
     for part in (slice(None, bins.band.start), slice(bins.band.stop, None)):
         if len(f := bins.f[part]) > 1:
-            gain, room = np.abs(response[part]), np.interp(bins.distance[part], (0, 1), _ROOM_OUTSIDE)
+            gain, room = np.abs(response[part]), np.interp(bins.distance[part], (0, 1), Tuning.slack_outside)
             phase = np.unwrap(np.angle(response[part])) + correction.flight * bins.w[part]
-            gains, phases, rooms = (curve_of(f, values, _LOOSELY) for values in (gain, phase, room * gain.clip(0.1)))
+            gains, phases, rooms = (
+                curve_of(f, values, Tuning.loosely) for values in (gain, phase, room * gain.clip(0.1))
+            )
             bands.append(Band((f[0], f[-1]), gain=gains, phase=phases, tolerance=rooms, hard=True, use_plant=False))
     return tuple(bands)
 
@@ -140,14 +134,14 @@ def objective_of(bins: Bins, solved: Weighting) -> dict[str, Any]:
     """What least squares minimised, as tables for the saved design."""
 
     def table(x: Reals, values: Reals, allowed: float) -> list[list[float]]:
-        rows = _corners(x, np.log(values + 1e-12 * values.max() + 1e-300), allowed, _MAX_ROWS // 2)
+        rows = _corners(x, np.log(values + 1e-12 * values.max() + 1e-300), allowed, Tuning.most_rows // 2)
         return [[float(f"{at:.12g}"), float(f"{value:.5g}")] for at, value in zip(x[rows], values[rows], strict=True)]
 
     return {
         "of": "filter",
-        "gain": table(bins.f, np.abs(solved.desired), _LOOSELY * _CLOSE),
-        "weight": table(bins.f, solved.weight, _WEIGHT_WITHIN),
-        "tap_penalty": table(np.arange(float(len(solved.penalty))), solved.penalty, _WEIGHT_WITHIN),
+        "gain": table(bins.f, np.abs(solved.desired), Tuning.loosely * Tuning.close),
+        "weight": table(bins.f, solved.weight, Tuning.weight_within),
+        "tap_penalty": table(np.arange(float(len(solved.penalty))), solved.penalty, Tuning.weight_within),
     }
 
 
@@ -155,13 +149,13 @@ def curve_of(f: Reals, values: Reals, scale: Reals | float = 1.0) -> float | Rea
     """A number if the values are all alike, or else a table with no more rows than they need."""
     if np.ptp(values) <= 1e-12 * np.max(scale):
         return float(values[0])
-    return np.column_stack([f, values])[_corners(f, values, _CLOSE * scale, _MAX_ROWS)]
+    return np.column_stack([f, values])[_corners(f, values, Tuning.close * scale, Tuning.most_rows)]
 
 
 def faithful_points(spec: Spec, f: Reals) -> Reals:
     """Those, unless the wanted phase has more detail than its table can hold. Then it is right only at the rows."""
     table = np.asarray(cast(Band, spec.bands[0]).phase)
-    if table.ndim < 2 or len(table) < _MAX_ROWS:
+    if table.ndim < 2 or len(table) < Tuning.most_rows:
         return f
     rows = table[1:-1, 0]
     return rows[np.searchsorted(rows[:-1], f)]
@@ -170,12 +164,12 @@ def faithful_points(spec: Spec, f: Reals) -> Reals:
 def _compact(curve: Trace, span: Span) -> Response:
     """A long measurement without the points that add nothing, so that the saved design stays small."""
     f = curve.response.f
-    if len(f) <= _MAX_PLANT_POINTS:
+    if len(f) <= Tuning.most_plant_points:
         return curve.response
     reach = (span.low / 4, span.high * 4) if span.is_logarithmic else span.axis
     f = f[max(np.searchsorted(f, reach[0]) - 1, 0) : np.searchsorted(f, reach[1]) + 1]
     values, inside = curve.level(f) + 1j * curve.phase(f), (span.low <= f) & (f <= span.high)
-    corners = _corners(f, values, np.where(inside, 5 * _CLOSE, 0.3 / NEPER), 8 * _MAX_PLANT_POINTS)
+    corners = _corners(f, values, np.where(inside, 5 * Tuning.close, 0.3 / NEPER), 8 * Tuning.most_plant_points)
     # Steps of at most a quarter turn keep the flight time readable from the points.
     step = min(span.fs / 4 / (abs(curve.flight) + 1e-9), (f[-1] - f[0]) / 256)
     index = np.union1d(corners, np.unique(np.floor((f - f[0]) / step), return_index=True)[1])

@@ -130,7 +130,7 @@ def owners_of(kind: str) -> list[Callable[..., Any]]:
 def keys_of(kind: str, document: Document | None = None) -> dict[tuple[str, ...], inspect.Parameter]:
     """Return each key that holds one value, by its path. A job's `fs` and `center` stay where `document` has them."""
     own = {name: one for owner in owners_of(kind) for name, one in inspect.signature(owner).parameters.items()}
-    for name in ("spec", "bands", "plant", "plants", "response", "channels", "options"):
+    for name in ("spec", "bands", "plant", "plants", "response", "channels"):
         own.pop(name, None)
     on_top = set(SPEC_KEYS[:4])
     if kind in MEASURED:

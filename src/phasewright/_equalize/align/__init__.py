@@ -1,7 +1,7 @@
 """Equalisers that must work together: each channel is equalised apart, and then all are matched."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from phasewright._bank import Bank, bank_of, keeping_job
 from phasewright._equalize.align.biquads import matched_in_biquads
@@ -12,22 +12,59 @@ from phasewright._equalize.align.matching import matched_in_taps
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.result import bank_record
 from phasewright._equalize.align.timing import on_one_clock
+from phasewright._equalize.inputs import ByRole, Frequencies, Measurement, OneOrMore, Rows
 from phasewright._result import check_names
+from phasewright._spec import CurveLike
+from phasewright._util.files import PathLike
 from phasewright._util.threads import one_blas_pool
 
 
 @keeping_job
 def align(
-    channels: Mapping[str, Any],
-    band: Any,
+    channels: "Mapping[str, OneOrMore[Measurement]]",
+    band: "Frequencies",
     *,
-    crossovers: float | str | Sequence[float | str] | None = None,
+    crossovers: "float | Frequencies | None" = None,
     slope: int | str | None = None,
     subwoofers: str | Sequence[str] | None = None,
     subwoofer_crossover: float | str | None = None,
-    together: Any = None,
+    together: "OneOrMore[Measurement] | Mapping[str, OneOrMore[Measurement]] | None" = None,
     delays: Literal["auto", "keep"] | str | Sequence[float | str] | Mapping[str, float | str] = "auto",
-    **options: Any,
+    fs: float | str | None = None,
+    numtaps: Literal["auto"] | int | str | None = None,
+    order: None = None,
+    biquads: Literal["auto"] | int | str | None = None,
+    max_q: Literal["auto"] | float | str = "auto",
+    frequencies: Literal["octaves"] | float | Frequencies | None = None,
+    q: float | str | None = None,
+    shapes: Literal["all", "peaks"] | str = "all",
+    max_cut: float | str | None = None,
+    center: None = None,
+    correct: Literal["auto", "both", "gain", "phase", "excess-phase"] | str = "auto",
+    combine: Literal["average", "worst-case"] | str = "average",
+    target: "Measurement | Rows | None" = None,
+    reference: "Measurement | None" = None,
+    calibration: "Measurement | None" = None,
+    latency: Literal["auto", "lowest"] | float | str = "auto",
+    max_latency: float | str | None = None,
+    phase_offset: Literal["auto", "free"] | float | str = "auto",
+    max_boost: float | str = "6 dB",
+    smoothing: Literal["auto"] | float | str = "auto",
+    window: Literal["auto"] | float | str = "auto",
+    max_pre_ringing: Literal["auto"] | str = "auto",
+    outside: Literal["auto", "unity", "free"] | str = "auto",
+    gain_tolerance: "CurveLike | None" = None,
+    phase_tolerance: "CurveLike | None" = None,
+    delay_tolerance: "CurveLike | None" = None,
+    method: Literal["auto", "minimax", "least-squares"] | str = "auto",
+    parameter: "ByRole[str]" = None,
+    channel: "ByRole[OneOrMore[int | str]]" = None,
+    columns: "ByRole[OneOrMore[str]]" = None,
+    encoding: "ByRole[str]" = None,
+    kind: "ByRole[str]" = None,
+    stimulus: "ByRole[PathLike]" = None,
+    stimulus_channel: "ByRole[int | str]" = None,
+    pairs: "ByRole[str]" = None,
 ) -> Bank:
     """Design the equalisers and crossovers of loudspeakers that play together, as FIR filters or as biquads.
 
@@ -55,8 +92,10 @@ def align(
         crossover. With several loudspeakers, a dict whose keys are loudspeakers, or channels as in "sub+left.woofer".
     delays
         "auto" finds them, "keep" adds none, or give a time for each channel, as a list or a dict.
-    **options
-        Those of `equalize`, for every channel. `numtaps` or `biquads` is needed.
+    numtaps, biquads, frequencies
+        One of these is needed. They and the other keywords are those of `equalize`, for every channel.
+    order, center
+        Refused: an all-pass cannot set a level, and a bank has real taps.
 
     Examples
     --------
@@ -69,15 +108,9 @@ def align(
     >>> round(right["level_db"]), right["polarity"]
     (-6, -1)
     """
+    arguments = dict(locals())
     check_names(channels, "measurements")
-    own = {
-        "crossovers": crossovers,
-        "slope": slope,
-        "together": together,
-        "delays": "auto" if delays is None else delays,
-    }
-    own |= {"subwoofers": subwoofers, "subwoofer_crossover": subwoofer_crossover}
-    request = AlignRequest.read(list(channels), band, own | options)
+    request = AlignRequest.read(arguments)
     with one_blas_pool():
         system = on_one_clock(read_channels(channels, request), request)
         check_overlap(system)

@@ -11,6 +11,7 @@ from phasewright._dsp import Interpolant, Response, flight_time, octave_means
 from phasewright._equalize.align.request import AlignRequest, Layout
 from phasewright._equalize.inputs import Sources, own_rate
 from phasewright._equalize.span import Bins, Span, check_band
+from phasewright._equalize.tuning import AlignTuning
 from phasewright._readers import NO_TIMING_REFERENCE
 from phasewright._spec import is_complex_plant
 from phasewright._util.arrays import Complexes, Reals
@@ -18,8 +19,6 @@ from phasewright._util.errors import SpecError, located, quietly, warn
 from phasewright._util.units import frequency_text, levels, sample_rate, time_text
 
 SIXTH = 1 / 6  # Of an octave.
-_LEAST_TAPS = 16384  # The grid is at least this filter's, which holds seconds of a room.
-_MOST_JUMPS = 1 / 3  # The share of steps over 90 degrees that a usable phase may have. A random one has half.
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +87,8 @@ def read_channels(given: Mapping[str, Any], request: AlignRequest) -> SoundSyste
             measured[name] = reader.measurements(source)
             if any(map(is_complex_plant, measured[name])):
                 raise SpecError("it is an I/Q response, and a bank has real taps. Give equalize a reference.")
-    span = Span.of(edges, _rate(measured, request), None, measured[layout.names[0]][0])
-    bins = Bins(span, max((request.options.size or 0) // 2, _LEAST_TAPS))
+    span = Span.of(edges, _rate(measured, request), None, measured[layout.names[0]][0], is_heard=True)
+    bins = Bins(span, max((request.options.size or 0) // 2, AlignTuning.least_taps))
     shared = Sources(edges, **request.reading)
     calibration = shared.covering("calibration", arguments["calibration"]) if "calibration" in arguments else None
     aim = shared.target(arguments["target"], span) if "target" in arguments else None
@@ -138,7 +137,7 @@ def _phase_is_usable(response: Response, band: tuple[float, float]) -> bool:
     inside = (band[0] <= response.f) & (response.f <= band[1])
     h = response.h[inside] * np.exp(2j * np.pi * flight_time(response, *band) * response.f[inside])
     jumps = np.count_nonzero((h[1:] * h[:-1].conj()).real < 0)
-    return response.has_phase and bool(jumps <= _MOST_JUMPS * len(h))
+    return response.has_phase and bool(jumps <= AlignTuning.most_jumps * len(h))
 
 
 def _gain_alone(response: Response) -> Response:

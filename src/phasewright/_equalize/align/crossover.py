@@ -8,10 +8,9 @@ import numpy as np
 
 from phasewright._equalize.align.request import Layout
 from phasewright._equalize.span import Bins
+from phasewright._equalize.tuning import AlignTuning
 from phasewright._result import Biquad, Shape
 from phasewright._util.arrays import Complexes, Reals
-
-_DIED_AWAY = 9.0  # Time constants, which is 78 dB.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Crossover:
         if not self.layout.crossovers:
             return 0
         decay = 2 * math.pi * self.layout.crossovers[0] / self.bins.span.fs * math.sin(math.pi * 6 / self.slope)
-        return math.ceil(_DIED_AWAY / decay)
+        return math.ceil(AlignTuning.died_away / decay)
 
     @cached_property
     def _warped(self) -> list[Reals]:

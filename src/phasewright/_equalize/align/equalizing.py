@@ -16,11 +16,10 @@ from phasewright._equalize.align.crossover import Crossover
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.channel import equalizer_for
 from phasewright._equalize.choices import Choices, choose_task
-from phasewright._equalize.correction import FALLEN_AWAY
-from phasewright._equalize.measurements import Measurements
+from phasewright._equalize.measurements import Measurements, rough_share
 from phasewright._equalize.options import Options
-from phasewright._equalize.smoothing import rough_share
 from phasewright._equalize.span import Span
+from phasewright._equalize.tuning import AlignTuning, Tuning
 from phasewright._result import Record
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, located, quietly
@@ -29,16 +28,14 @@ from phasewright._util.units import NEPER, frequency_text
 
 # What each driver can give: its range, and how it rolls off towards a crossover.
 
-DEEPEST = 30 / NEPER  # A roll-off is undone only so far. Below that, noise and distortion take over.
-_USABLE = 15.0  # dB under a driver's strongest octave.
-_POINTS = 480
-
 
 def check_overlap(system: SoundSystem) -> None:
     ranges = [(channel, _usable_range(system, channel)) for channel in system.channels]
     pairs = [(ranges[one], ranges[upper[0]]) for way, upper in system.layout.neighbours for one in way]
     for (lower, below), (upper, above) in pairs:
-        told = f"{lower.name} plays {_text(*below)}, and {upper.name} {_text(*above)}, each to -{_USABLE:g} dB."
+        told = (
+            f"{lower.name} plays {_text(*below)}, and {upper.name} {_text(*above)}, each to -{AlignTuning.usable:g} dB."
+        )
         if above[0] < below[0] / 2 and above[1] < below[1] / 2:
             raise SpecError(f"the ways are out of order: {told} List them from low to high.")
         if below[1] < above[0]:
@@ -61,20 +58,24 @@ def roll_off(system: SoundSystem, way: int) -> Reals:
         fall[: middle + 1] = below - min(typical, below[-1])
     if is_low_passed:
         fall[middle:] = above - min(typical, above[0])
-    fall = gaussian_filter1d((fall / NEPER).clip(-DEEPEST, 0), len(f) / np.log2(f[-1] / f[0]) / 8, mode="nearest")
+    fall = gaussian_filter1d(
+        (fall / NEPER).clip(-AlignTuning.deepest, 0), len(f) / np.log2(f[-1] / f[0]) / 8, mode="nearest"
+    )
     return np.interp(np.log(system.bins.f.clip(f[0])), np.log(f), fall)
 
 
 def _broad_level(system: SoundSystem, channel: Channel) -> tuple[Reals, Reals]:
     """In decibels against the target, in whole octaves, and the mean of the seats."""
     span = system.bins.span
-    f = octave_points(max(channel.covered[0], span.low / 4), min(channel.covered[1], span.fs / 2), _POINTS)
+    f = octave_points(
+        max(channel.covered[0], span.low / 4), min(channel.covered[1], span.fs / 2), AlignTuning.range_points
+    )
     return f, np.mean([system.smoothed(seat / system.target, f, octaves=1) for seat in channel.seats], axis=0)
 
 
 def _usable_range(system: SoundSystem, channel: Channel) -> tuple[float, float]:
     f, level = _broad_level(system, channel)
-    usable = f[level > level.max() - _USABLE]
+    usable = f[level > level.max() - AlignTuning.usable]
     return float(usable[0]), float(usable[-1])
 
 
@@ -83,11 +84,6 @@ def _text(*f: float) -> str:
 
 
 # Each channel's own equaliser, and the level at which that leaves it.
-
-# A way is corrected as far as it has this share of the sum. Less is lost in a room's ripple, and not worth a biquad.
-_AUDIBLE, _CLEARLY_AUDIBLE = 10 ** (-50 / 20), 10 ** (-26 / 20)
-_ROUGH = 0.1  # The share of the band in which a room's phase is rough, at the least.
-_IN_RANGE = 3.0  # dB under its median. Where a channel's ends stay lower, they do not count for its level.
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,14 +137,14 @@ def _job(system: SoundSystem, crossover: Crossover, request: AlignRequest, index
     if system.layout.crossovers:
         fall = roll_off(system, index)
         natural = np.exp(fall + 1j * bins.minimum_phase(fall))
-        band = _corrected_band(system, channel, crossover.gain(index) * (fall > 0.1 - DEEPEST), options)
+        band = _corrected_band(system, channel, crossover.gain(index) * (fall > 0.1 - AlignTuning.deepest), options)
         options, aim = replace(options, edges=band), _as_response(system.target * natural, system, band)
         channel.sources.names["target"] = ["its part of the crossover"]
         if options.outside is None and not _falls_away(system, band):  # The driver's roll-off is left alone.
             options = replace(options, outside="loose" if options.is_parametric else "unity")
         if system.layout.crossed(index)[1] and options.max_pre_ringing:  # A slow rise would pass for ringing.
             options = replace(options, max_pre_ringing=None)
-    span = Span.of(options.edges, bins.span.fs, None, channel.measured[0])
+    span = Span.of(options.edges, bins.span.fs, None, channel.measured[0], is_heard=True)
     return _Job(Measurements(channel.measured, system.calibration, span, options), aim, options, natural)
 
 
@@ -156,7 +152,9 @@ def _falls_away(system: SoundSystem, band: tuple[float, float]) -> bool:
     """Whether the user's own target does so, beyond an edge that this way shares with the system."""
     span, f, level = system.bins.span, system.bins.f, np.log(np.abs(system.target))
     outer = ((f < span.low) & (band[0] <= span.low)) | ((f > span.high) & (band[1] >= span.high))
-    return bool(level[outer].min(initial=np.inf) < np.median(np.interp(span.even_points(256), f, level)) + FALLEN_AWAY)
+    return bool(
+        level[outer].min(initial=np.inf) < np.median(np.interp(span.even_points(256), f, level)) + Tuning.fallen_away
+    )
 
 
 def _corrected_band(system: SoundSystem, channel: Channel, share: Reals, options: Options) -> tuple[float, float]:
@@ -166,10 +164,10 @@ def _corrected_band(system: SoundSystem, channel: Channel, share: Reals, options
         f = np.append(bins.f[share > least], channel.passband)
         return float(max(f.min(), bins.span.low, first)), float(min(f.max(), bins.span.high, last))
 
-    low, high = down_to(_AUDIBLE)
+    low, high = down_to(AlignTuning.audible)
     phase = np.unwrap(np.angle(channel.seats[0]))
-    is_in_a_room = rough_share(bins.f, phase, replace(bins.span, low=low, high=high)) > _ROUGH
-    return down_to(_CLEARLY_AUDIBLE) if is_in_a_room or options.is_parametric else (low, high)
+    is_in_a_room = rough_share(bins.f, phase, replace(bins.span, low=low, high=high)) > AlignTuning.rough_share
+    return down_to(AlignTuning.clearly_audible) if is_in_a_room or options.is_parametric else (low, high)
 
 
 def _as_response(curve: Complexes, system: SoundSystem, band: tuple[float, float]) -> Response:
@@ -184,7 +182,7 @@ def own_levels(system: SoundSystem, corrections: list[Equalized]) -> Reals:
     for channel, one in zip(system.channels, corrections, strict=True):
         f, own = octave_points(*channel.passband), one.response / (one.roll_off * system.target)
         curves.append(np.mean([system.smoothed(seat * own, f) for seat in channel.seats], axis=0))
-        ranges.append(np.flatnonzero(curves[-1] > np.median(curves[-1]) - _IN_RANGE)[[0, -1]])
+        ranges.append(np.flatnonzero(curves[-1] > np.median(curves[-1]) - AlignTuning.in_range)[[0, -1]])
     if not system.layout.crossovers:
         first, last = sorted([max(one[0] for one in ranges), min(one[1] for one in ranges)])
         return np.mean(np.array(curves)[:, first : last + 1], axis=1)

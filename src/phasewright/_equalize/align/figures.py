@@ -11,14 +11,9 @@ from phasewright._dsp import pre_ringing
 from phasewright._equalize.align.channel import SoundSystem, octave_points
 from phasewright._equalize.align.matching import Match
 from phasewright._equalize.align.request import Layout, Way
+from phasewright._equalize.tuning import Reporting
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.units import levels
-
-_CURVE_POINTS = 300
-_PEER_OCTAVES = 3  # Above these, peers add in phase only at one spot.
-_OVERLAP = 0.03  # The phase between two ways is shown while the weaker has this share of the other's gain.
-_STEP = (-0.002, 0.01)  # Seconds about the arrival,
-_STEP_CYCLES = 2.5  # or these periods of the lowest crossover, if that is longer.
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,11 @@ class Survey:
         return {"band": list(self._band), "seats": seats, "sum": [self._of_the_sum(*one) for one in self._sums]}
 
     def curves(self) -> dict[str, Any]:
-        f, smoothed, names = octave_points(*self._band, _CURVE_POINTS), self._system.smoothed, self._system.layout.names
+        f, smoothed, names = (
+            octave_points(*self._band, Reporting.system_points),
+            self._system.smoothed,
+            self._system.layout.names,
+        )
         heard = [self._heard((index,), 0) for index in range(len(names))]
         curves: dict[str, Any] = {
             "f": [float(f"{value:.6g}") for value in f],
@@ -105,7 +104,7 @@ class Survey:
     def _loss(self, pair: tuple[Way, Way], seat: int, are_peers: bool) -> float:
         low, high = self._bins.span.lowest, self._bins.span.high
         if are_peers:
-            f = octave_points(low, min(low * 2**_PEER_OCTAVES, high))
+            f = octave_points(low, min(low * 2**Reporting.peer_octaves, high))
         else:
             f = (self._channels[pair[1][0]].passband[0] * octave_points(2**-0.5, 2**0.5)).clip(max=high)
         one, other = (self._heard(way, seat) for way in pair)
@@ -125,9 +124,12 @@ class Survey:
         return np.roll(impulses, self._bins.size // 8 - np.abs(impulses.sum(axis=0)).argmax(), axis=1)
 
     def _steps(self, heard: list[Complexes]) -> tuple[Reals, Reals]:
-        fs, stretch = self._bins.span.fs, max(1, _STEP_CYCLES / (self._crossovers or [np.inf])[0] / _STEP[1])
+        fs, stretch = (
+            self._bins.span.fs,
+            max(1, Reporting.step_cycles / (self._crossovers or [np.inf])[0] / Reporting.system_step[1]),
+        )
         peak = self._bins.size // 8
-        before, after = (int(np.clip(abs(time) * stretch * fs, 16, peak)) for time in _STEP)
+        before, after = (int(np.clip(abs(time) * stretch * fs, 16, peak)) for time in Reporting.system_step)
         steps = np.cumsum(self._centred(heard)[:, : peak + after], axis=1)[:, peak - before :]
         steps = steps[:, :: (stride := 1 + (before + after) // 1200)] / np.abs(steps).max()
         return np.arange(-before, after, stride) * 1000 / fs, steps
@@ -135,7 +137,7 @@ class Survey:
     def _phase_between(self, one: Complexes, other: Complexes, f: Reals) -> list[float | None]:
         total, smoothed = np.append(0, np.cumsum(other * one.conj())), self._system.smoothed
         first, last = (np.interp(f * 2 ** (side / 12), self._bins.f, total[1:]) for side in (-1, 1))
-        is_seen = np.abs(smoothed(one, f) - smoothed(other, f)) < -20 * np.log10(_OVERLAP)
+        is_seen = np.abs(smoothed(one, f) - smoothed(other, f)) < -20 * np.log10(Reporting.overlap)
         angles = _brief(np.angle(last - first, deg=True))
         return [angle if seen else None for angle, seen in zip(angles, is_seen, strict=True)]
 

@@ -13,17 +13,12 @@ from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.timing import Timing
 from phasewright._equalize.options import most_latency
 from phasewright._equalize.span import Bins
+from phasewright._equalize.tuning import AlignTuning
 from phasewright._result import Parametric, gain_peaks
 from phasewright._spec import Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.units import NEPER, decibels, delay_text
-
-_TAPERED = 0.1  # Of the taps on each side of the peak.
-_UNDER_THE_LIMIT = 0.01  # dB, so that rounding the taps does not break max_boost.
-_LEAD = 40  # Samples that a fractional delay needs ahead of it, to be exact up to 0.9 of fs/2.
-_TRIMMED_FROM = 1.0  # dB. A shallower dip in the sum is left alone.
-_FILLS = 2  # Where one way is at its limit, a first round fills only the other's share.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +71,7 @@ def matched_in_taps(
         return shapes, timing.delays, timing.signs
 
     shapes, delays, signs = settled(fills := np.zeros((len(indices), len(bins.f))))
-    for _ in range(_FILLS if system.layout.crossovers else 0):
+    for _ in range(AlignTuning.fills if system.layout.crossovers else 0):
         filters = [signs[k] * shapes[k] * responses[k] * np.exp(-1j * delays[k] * bins.w) for k in indices]
         if not (dips := _dips(system, filters, own.min())).any():
             break
@@ -98,7 +93,7 @@ def matched_in_taps(
         for k in indices
     ]
     peak = max(gain_peaks(Cascade([one]), [(0, np.pi)]).highest for one in taps)
-    scale = min(1, 10 ** ((request.options.max_boost - _UNDER_THE_LIMIT) / 20) / peak)
+    scale = min(1, 10 ** ((request.options.max_boost - AlignTuning.under_the_limit) / 20) / peak)
     each = [
         Match(
             equalized=corrections[k],
@@ -119,13 +114,13 @@ def matched_in_taps(
 def _tapered(taps: Reals, latency: float, delay: float) -> Reals:
     """What the equaliser has ahead of its peak is whole, so only the added delay is tapered there."""
     n, after = np.arange(len(taps)), len(taps) - latency - delay
-    rise, fall = (n + 1) / max(_TAPERED * delay, 1), (len(taps) - n) / max(_TAPERED * after, 1)
+    rise, fall = (n + 1) / max(AlignTuning.tapered * delay, 1), (len(taps) - n) / max(AlignTuning.tapered * after, 1)
     return taps * np.sin(np.pi / 2 * np.minimum(rise, fall).clip(max=1)) ** 2
 
 
 def _lead(request: AlignRequest) -> int:
     """A short filter cannot spare it all."""
-    return int(np.clip((request.options.size or math.inf) / 8, 4, _LEAD))
+    return int(np.clip((request.options.size or math.inf) / 8, 4, AlignTuning.lead))
 
 
 def _delayed(bins: Bins, delay: float, lead: int) -> Complexes:
@@ -158,7 +153,9 @@ def _dips(system: SoundSystem, filters: list[Complexes], level: float) -> Reals:
         sums = (sum(system.channels[k].seats[seat] * filters[k] for k in own) for seat in range(system.timed_seats))
         depth = level - np.mean([system.smoothed(total / system.target, f) for total in sums], axis=0)
         # Blurred by a 24th of an octave, so that no corner rings.
-        depth = gaussian_filter1d((depth - _TRIMMED_FROM).clip(0), len(f) / np.log2(f[-1] / f[0]) / 24, mode="nearest")
+        depth = gaussian_filter1d(
+            (depth - AlignTuning.filled_from).clip(0), len(f) / np.log2(f[-1] / f[0]) / 24, mode="nearest"
+        )
         dips[own] += np.interp(bins.f, f, depth / NEPER) * (1 - 3 * bins.distance).clip(0)
     dips[list(system.layout.subwoofers)] /= len(inputs)
     return dips

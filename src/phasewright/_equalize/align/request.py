@@ -104,7 +104,6 @@ class Layout:
 
 _DEFAULTS = {name: one.default for name, one in list(inspect.signature(equalize).parameters.items())[2:]}
 _READING = list(inspect.signature(read_response).parameters)[1:]
-_OWN = "crossovers", "slope", "subwoofers", "subwoofer_crossover", "together", "delays"
 _SLOPES = range(12, 97, 12)
 _SUBWOOFER_CROSSOVER = 80.0  # Hz
 _LONGEST_DELAY = 1 << 18  # Samples.
@@ -122,9 +121,12 @@ class AlignRequest:
     slope: int
 
     @classmethod
-    def read(cls, names: list[str], band: object, arguments: Mapping[str, Any]) -> Self:
-        check_keys(arguments, [*_DEFAULTS, *_OWN])
-        given = {name: value for name, value in arguments.items() if value is not None}
+    def read(cls, arguments: Mapping[str, Any]) -> Self:
+        """Read the arguments of `align`, by name. None stands for the default."""
+        given: dict[str, Any] = {"delays": "auto"} | {
+            name: value for name, value in arguments.items() if value is not None
+        }
+        names, band = list(arguments["channels"]), arguments["band"]
         for name in sorted(given.keys() & _UNFIT):
             raise SpecError(f"{name} = {shown(given[name])}: {_UNFIT[name]}")
         if not given.keys() & {"numtaps", "biquads", "frequencies"}:

@@ -13,9 +13,10 @@ from phasewright._equalize.align.crossover import Crossover
 from phasewright._equalize.align.figures import Survey
 from phasewright._equalize.align.matching import Match, Matches
 from phasewright._equalize.align.request import AlignRequest
-from phasewright._equalize.correction import STOP_BAND, stop_band
+from phasewright._equalize.correction import stop_band
 from phasewright._equalize.span import Bins
 from phasewright._equalize.statement import curve_of
+from phasewright._equalize.tuning import AlignTuning, Reporting, Tuning
 from phasewright._result import BankRecord, Record, gain_peaks, score, score_of
 from phasewright._spec import Band, Spec, goal_of
 from phasewright._util.arrays import Reals
@@ -24,8 +25,6 @@ from phasewright._util.units import NEPER, decibels, frequency_text, levels, tim
 
 # A matched channel as a record, measured against what it should do.
 
-SCORED = 0.25  # A way is scored where it has this share of the sum, which is -12 dB.
-_SCORED_IN_BIQUADS = 0.7  # Below this share they trade a way's shape for a flat sum.
 _STILL_TRUE = "logarithmic", "smooth_phase", "room", "windowed"  # Of the equaliser's display.
 
 
@@ -72,7 +71,9 @@ def _main_band(bins: Bins, match: Match, share: Reals) -> Band:
     assert old.spec is not None
     target, band = goal_of(old.spec).targets[0], old.spec.bands[0]
     assert isinstance(band, Band)
-    scored = bins.f[share >= min(_SCORED_IN_BIQUADS if match.settings else SCORED, 0.7 * share.max())]
+    scored = bins.f[
+        share >= min(AlignTuning.scored_in_biquads if match.settings else AlignTuning.scored, 0.7 * share.max())
+    ]
     low, high = (float(f"{edge:.3g}") for edge in scored[[0, -1]])
     edges = max(float(band.edges[0]), low), min(float(band.edges[1]), high)
     f = np.union1d(bins.f[(edges[0] < bins.f) & (bins.f < edges[1])], edges)
@@ -91,24 +92,13 @@ def _main_band(bins: Bins, match: Match, share: Reals) -> Band:
 
 def _blocked_band(bins: Bins, match: Match) -> list[Band]:
     """A hard limit on the bass that a high-pass lets through. Exports and rounding are then held to it too."""
-    passed = np.flatnonzero(levels(match.ideal + 1e-300) > NEPER * STOP_BAND)
+    passed = np.flatnonzero(levels(match.ideal + 1e-300) > NEPER * Tuning.stop_band)
     if not passed.size or passed[0] < 2:
         return []
     return [stop_band(0.0, float(f"{bins.f[passed[0] - 1]:.2g}"))]
 
 
 # Matched channels made into a bank: with their taps, their figures, and what limits the system.
-
-# dB of boost that may make up for a driver's roll-off without a warning: before its crossover, and past it.
-_STRAINED, _STRAINED_BEYOND = 4.0, 1.0
-_WITHHELD = 1.0  # dB by which a way may fall short of its crossover,
-_COUNTS = 0.1  # where it has this share of the sum.
-_CUT_SHORT = 0.06  # A relative error of 0.5 dB or 3.4 degrees.
-_POOR_SUM = 1.5  # dB of loss. Two channels at 66 degrees lose that.
-_OPPOSED = 4.0  # Peers that a room leaves unrelated lose about 3 dB. More means that they work against each other.
-_IDLE, _NOTABLE = 0.9, 1.5  # A sum that keeps this share of its deviation, and over so many dB, is poor.
-_FAR_APART = 0.03  # Seconds, which is 10 m of air.
-_UNEQUAL = 20.0  # dB between channels.
 
 
 def bank_record(system: SoundSystem, crossover: Crossover, matches: Matches, request: AlignRequest) -> BankRecord:
@@ -178,12 +168,14 @@ def _strains(system: SoundSystem, crossover: Crossover, matches: Matches) -> Ite
     for way, (channel, match) in enumerate(zip(system.channels, matches.each, strict=True)):
         share = crossover.gain(way)
         asked = share / np.abs(match.equalized.roll_off)
-        withheld = NEPER * match.withheld[share > _COUNTS].max(initial=0)
-        is_strained = (levels(asked) > np.where(share > 0.5, _STRAINED, _STRAINED_BEYOND)).any()
+        withheld = NEPER * match.withheld[share > Reporting.counts].max(initial=0)
+        is_strained = (levels(asked) > np.where(share > 0.5, Reporting.strained, Reporting.strained_beyond)).any()
         is_high_passed, is_low_passed = system.layout.crossed(way)
-        if not (is_high_passed or is_low_passed) or (not is_strained and withheld < _WITHHELD):
+        if not (is_high_passed or is_low_passed) or (not is_strained and withheld < Reporting.withheld):
             continue
-        worst = asked.argmax() if withheld < _WITHHELD else (match.withheld * (share > _COUNTS)).argmax()
+        worst = (
+            asked.argmax() if withheld < Reporting.withheld else (match.withheld * (share > Reporting.counts)).argmax()
+        )
         is_low = not is_low_passed or (is_high_passed and f[worst] < math.sqrt(math.prod(channel.passband)))
         outcome = f"To protect it, {withheld:.1f} dB of that is not made up."
         yield Note(
@@ -191,7 +183,7 @@ def _strains(system: SoundSystem, crossover: Crossover, matches: Matches) -> Ite
             f"The crossover at {frequency_text(channel.passband[not is_low])} asks {channel.name} for more than it "
             f"can give: near {frequency_text(float(f'{f[worst]:.2g}'))} it has rolled off by "
             f"{-decibels(abs(match.equalized.roll_off[worst])):.0f} dB. "
-            + (outcome if withheld >= _WITHHELD else "The filter makes that up, which strains the driver."),
+            + (outcome if withheld >= Reporting.withheld else "The filter makes that up, which strains the driver."),
             f"{'Raise' if is_low else 'Lower'} the crossover, or use a steeper slope.",
             is_warning=True,
         )
@@ -210,14 +202,14 @@ def _misses(records: dict[str, Record], crossover: Crossover, matches: Matches) 
             yield Note("size", finding, "Add biquads." if match.settings else "Add taps.", is_warning=True)
         if misses or match.settings:
             continue
-        scored = (crossover.gain(way) >= SCORED) & (bins.distance == 0)
+        scored = (crossover.gain(way) >= AlignTuning.scored) & (bins.distance == 0)
         off = np.abs(bins.response(np.array(record.coefficients.values))[scored] / match.ideal[scored] - 1)
-        if off.max(initial=0) > _CUT_SHORT:
+        if off.max(initial=0) > Reporting.notable:
             where = frequency_text(float(f"{bins.f[scored][off.argmax()]:.2g}"))
             finding = (
                 f"With its delay, {name}'s filter does not fit the taps: it is off by {off.max():.0%} near {where}."
             )
-            yield Note("size", finding, "Add taps.", is_warning=bool(off.max() > 2 * _CUT_SHORT))
+            yield Note("size", finding, "Add taps.", is_warning=bool(off.max() > 2 * Reporting.notable))
 
 
 def _doubts(system: SoundSystem, details: dict[str, Any], request: AlignRequest) -> Iterator[Note]:
@@ -236,13 +228,15 @@ def _doubts(system: SoundSystem, details: dict[str, Any], request: AlignRequest)
         yield Note(
             "input", f"The channels differ in their number of seats. The sum is of the first {system.timed_seats}."
         )
-    if (wait := max(one["delay"] for one in settings.values()) / fs) > _FAR_APART and system.bins.span.is_audio:
+    if (
+        wait := max(one["delay"] for one in settings.values()) / fs
+    ) > Reporting.far_apart and system.bins.span.is_audio:
         finding = f"The channels were {time_text(wait, 3)} apart, which is {343 * wait:.0f} m of air."
         yield Note("delay", finding, "Check that all were measured on one clock.", is_warning=True)
     elif "stimulus" in request.given:
         yield Note("input", "The delays are right only if every recording started at the same point of the stimulus.")
     name = min(settings, key=lambda name: settings[name]["level_db"])
-    if (cut := -settings[name]["level_db"]) > _UNEQUAL:
+    if (cut := -settings[name]["level_db"]) > Reporting.unequal:
         finding = f"{name} is cut by {cut:.0f} dB to match the quietest channel."
         yield Note("gain", finding, "Check the files' units, or set the amplifiers' gains first.", is_warning=True)
 
@@ -251,13 +245,13 @@ def _poor_sums(survey: Survey, details: dict[str, Any]) -> Iterator[Note]:
     for group in survey.groups:
         rows = [row for row in details["sum"] if row.get("input") == group.name]
         before, after = np.mean([(row["before_db"], row["after_db"]) for row in rows], axis=0)
-        if not group.are_peers and after > max(_IDLE * before, _NOTABLE):
+        if not group.are_peers and after > max(Reporting.idle_sum * before, Reporting.notable_sum):
             finding = f"The sum{'' if group.name is None else f' of {group.name}'} is still {after:.1f} dB r.m.s. off."
             yield Note("size", finding, "Use a larger filter, or narrow the band.", is_warning=True)
         seats = [row["loss_db"] for row in rows]
         losses = np.mean(seats[: 1 if group.are_peers else None], axis=0)
         for pair, loss in zip(group.labels, losses, strict=True):
-            if loss > (_OPPOSED if group.are_peers else _POOR_SUM):
+            if loss > (Reporting.opposed if group.are_peers else Reporting.poor_sum):
                 finding = f"{pair.replace(' + ', ' and ')} add up {loss:.1f} dB short of in phase."
                 remedy = "Check the woofers' wiring, or move" if group.are_peers else "Try another crossover, or move"
                 yield Note("phase", finding, f"{remedy} a loudspeaker.", is_warning=True)

@@ -15,14 +15,10 @@ from phasewright._equalize.align.channel import SoundSystem, octave_points, spea
 from phasewright._equalize.align.request import AlignRequest, Way
 from phasewright._equalize.inputs import Sources
 from phasewright._equalize.span import Bins
+from phasewright._equalize.tuning import AlignTuning, Reporting
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, warn
 from phasewright._util.units import levels
-
-_OVERLAP = 15.0  # dB. Two channels that are nearer in level than this interfere clearly.
-_FARTHEST, _PERIODS = 0.005, 2  # An offset is sought within so many seconds, or periods of the overlap's middle.
-_NOTCH = 0.1  # Of the sum in phase. Below this, the depth of a notch is noise.
-_POOR_FIT = 1.5  # dB r.m.s.
 
 
 def on_one_clock(system: SoundSystem, request: AlignRequest) -> SoundSystem:
@@ -60,7 +56,7 @@ def _joined(system: SoundSystem, members: Way, both: Response) -> SoundSystem:
         parts[upper:] *= sign * np.exp(-2j * np.pi * f * lag)
         lags[upper:] += lag
         turns[upper:] *= sign
-    if misfit > _POOR_FIT:
+    if misfit > Reporting.poor_offset:
         warn(f"at their best offset the channels miss it by {misfit:.1f} dB r.m.s. Measure all from one place.")
     # A channel that has a timing reference stays put, and takes the others onto its clock.
     anchor = min(range(len(members)), key=lambda place: channels[members[place]].clock)
@@ -81,23 +77,23 @@ def _offset(
     from scipy.optimize import minimize_scalar
 
     apart = np.abs(levels(lower) - levels(upper))
-    if apart.min() > _OVERLAP:
+    if apart.min() > AlignTuning.overlap:
         raise SpecError("the channels hardly overlap in it, so it does not show their offset. Measure neighbours.")
     in_phase = np.abs(lower) + np.abs(upper)
     # Where both are faint, the measurements are noise.
-    weight = np.where(apart < _OVERLAP, 1, 0.1) * (in_phase / in_phase.max()).clip(max=0.3)
+    weight = np.where(apart < AlignTuning.overlap, 1, 0.1) * (in_phase / in_phase.max()).clip(max=0.3)
     weight /= weight.sum()
-    scale = np.median((in_phase / heard)[apart > _OVERLAP]) if (apart > _OVERLAP).any() else 1.0
-    wanted = np.log(np.hypot(scale * heard, _NOTCH * in_phase))
+    scale = np.median((in_phase / heard)[apart > AlignTuning.overlap]) if (apart > AlignTuning.overlap).any() else 1.0
+    wanted = np.log(np.hypot(scale * heard, AlignTuning.notch * in_phase))
 
     def misfit(lags: Reals, sign: int) -> Reals:
         total = np.abs(lower + sign * upper * np.exp(-2j * np.pi * np.outer(lags, f)))
-        errors = np.log(np.hypot(total, _NOTCH * in_phase)) - wanted
+        errors = np.log(np.hypot(total, AlignTuning.notch * in_phase)) - wanted
         return (errors - errors @ weight[:, None]) ** 2 @ weight
 
-    overlap = f[apart < _OVERLAP]
+    overlap = f[apart < AlignTuning.overlap]
     middle, step = float(np.median(overlap)), 1 / (16 * overlap[-1])
-    reach = max(_FARTHEST, _PERIODS / middle)
+    reach = max(AlignTuning.farthest, AlignTuning.periods / middle)
     aligned = flight_time(Response(f, lower * upper.conj()), overlap[0], overlap[-1])
     lags = aligned + np.linspace(-reach, reach, min(math.ceil(2 * reach / step), 4000))
     sign, lag = min(

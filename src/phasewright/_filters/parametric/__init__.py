@@ -12,7 +12,7 @@ import numpy as np
 
 from phasewright._filters.family import Family
 from phasewright._filters.outcome import Candidate, Outcome
-from phasewright._filters.parametric.fit import EMPTY, BiquadChain, Fit, FitSpec
+from phasewright._filters.parametric.fit import EMPTY, BiquadChain, Fit, FitSpec, Tuning
 from phasewright._filters.parametric.growth import chooser
 from phasewright._filters.parametric.rounding import rounded
 from phasewright._optim.search import SizeSchedule
@@ -22,10 +22,6 @@ from phasewright._util.arrays import Reals
 from phasewright._util.units import levels
 
 MAX_BIQUADS = 32
-_COARSE, _FINE = 3, 8  # Cells across the sharpest peak: to choose the sections, and to finish them.
-_POLISH = 40, 3e-4  # Steps and tolerance of the last fit.
-_COUNTS = 2, 4, 7, 10, 14, 20  # That the search tries first.
-_ROUNDS = 12  # Of moving weight to where a tolerance is missed.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +56,14 @@ class ParametricFamily(Family[Biquads]):
     ) -> None:
         super().__init__(goal)
         self._max_boost, self._complete, self._fixed = max_boost, complete, fixed
-        self._choose, self._fine = chooser(Fit.of(fit_spec, _COARSE)), Fit.of(fit_spec, _FINE)
+        self._choose, self._fine = chooser(Fit.of(fit_spec, Tuning.coarse)), Fit.of(fit_spec, Tuning.fine)
 
     def size_text(self, size: int) -> str:
         return f"{size} biquad{'s' * (size > 1)}"
 
     def schedule(self) -> SizeSchedule:
         least = max(self._fixed, 1)
-        counts = sorted({max(count, least) for count in (*_COUNTS, MAX_BIQUADS)})
+        counts = sorted({max(count, least) for count in (*Tuning.counts, MAX_BIQUADS)})
         return SizeSchedule(counts, least, look_below=2, hopeful=10)
 
     def best_delay(self, size: int, quick: bool = False) -> float:
@@ -80,7 +76,7 @@ class ParametricFamily(Family[Biquads]):
         return found.best.error if isinstance(found, Outcome) else found.normalized_error
 
     def run(self, size: int, delay: float) -> Outcome[Biquads]:
-        chain = self._fine.refit(self._choose(size - self._fixed) if size > self._fixed else EMPTY, *_POLISH)
+        chain = self._fine.refit(self._choose(size - self._fixed) if size > self._fixed else EMPTY, *Tuning.polishing)
         best = self._finished(chain, self._fine)
         if best.score.normalized_error > 1:
             best = min(best, self._finished(*self._lawson(chain)), key=lambda one: one.error)
@@ -93,7 +89,7 @@ class ParametricFamily(Family[Biquads]):
         """Return the chain with the least peak of the normalised error, and the weights that lead to it."""
         allowed = tolerance_in_decibels(self.goal, self._fine.frequencies)[1]
         fit, found = self._fine.reweighted(1 / allowed), []
-        for _ in range(_ROUNDS):
+        for _ in range(Tuning.lawson_rounds):
             chain = fit.refit(chain, 10, 1e-3)
             normalized = np.abs(fit.misses(chain)) / allowed + 1e-9
             found.append((float(normalized.max()), chain, fit))

@@ -28,6 +28,50 @@ _SHIFT, _DAMPING = np.array([0.0, 1, -1]), np.array([2.0, 1, -1])
 _SIDES = np.array([1.0, -1])[:, None, None]
 
 
+class Tuning:
+    """Of the fit, the choice of sections and the search for their count. Gains are in decibels."""
+
+    # Bounds.
+    shelf_q = 1.5  # A steeper shelf overshoots by so much that it is a peak and a dip.
+    monotone_q = 0.7  # Up to this, a shelf has no overshoot.
+    largest_gain = 20.0  # Of one section.
+    highest = 0.49  # Of fs. The axis has no end, so the fit stops here.
+    lowest = 5e-6  # Of fs. Below this, doubles no longer hold a section's shape.
+
+    # Penalties, as shares of the mean square error.
+    gain_cost = 0.015 / 10**2  # A gain of 10 dB costs 1.5%.
+    boost_cost, avoided_boost_cost = 0.01 / 36**2, 0.1 / 36**2  # +6 dB with a Q of 6 costs 1% more, or 10%.
+    loose_cost = 0.03 / 10**2  # An octave at 10 dB, well outside the band, costs 3%.
+    over_weight = 3.0  # Of each point that passes the ceiling. Those of the band have squares that add up to 1.
+    floor = 0.02  # Steps of 0.1 dB in the gains leave about this error, so a smaller one is worth nothing.
+
+    # The grid.
+    coarse, fine = 3, 8  # Cells across the sharpest peak: to choose the sections, and to finish them.
+    samples = 8  # Of the wanted gain, in each cell.
+    outside_steps = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 1.05, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
+
+    # Steps and tolerance of each fit.
+    screening = 3, 5e-2  # It only ranks proposals.
+    settling = 30, 2e-3  # Of the best of those.
+    polishing = 40, 3e-4  # On the fine grid.
+    after_rounding = 20, 1e-3  # Steps and tolerance.
+    lawson_rounds = 12  # Of moving weight to where a tolerance is missed.
+
+    # Choosing sections.
+    tried = 3  # Proposals for each new section,
+    alike = 0.7  # of which no two are correlated more than this.
+    retried = 2  # Proposals for one that is replaced.
+    detours = 3  # Tries at adding two sections, and then dropping two.
+    hopeful = 1.3  # Screening seldom overstates the cost by more.
+    # How far a proposal may count on the other sections to make way. Each value leads to its own local optimum, and
+    # a second search gains more than a longer one.
+    make_way = 0.95, 0.0
+    worthwhile = 0.98  # A section must lower the cost to this share.
+    probe = 4.0  # The shape of a section changes little with its gain, so this one stands for all.
+    most_places = 120  # At which sections are proposed.
+    counts = 2, 4, 7, 10, 14, 20  # That the search tries first.
+
+
 class BiquadChain(NamedTuple):
     """Sections in series, and a gain beside theirs."""
 
@@ -76,23 +120,6 @@ class Curves:
         return np.stack([by_place, by_log_q, by_gain], axis=1).reshape(-1, self.gains.shape[1])
 
 
-_SHELF_Q = 1.5  # A steeper shelf overshoots by so much that it is a peak and a dip.
-MONOTONE_Q = 0.7  # Up to this, a shelf has no overshoot.
-_LARGEST_GAIN = 20.0  # dB, of one section.
-_HIGHEST = 0.49  # Of fs. The axis has no end, so the fit stops here.
-_LOWEST = 5e-6  # Of fs. Below this, doubles no longer hold a section's shape.
-_FLOOR = 0.02  # dB. Steps of 0.1 dB in the gains leave about this error, so a smaller one is worth nothing.
-# Costs, as shares of the mean square error. A gain of 10 dB costs 1.5%,
-_GAIN_COST = 0.015 / 10**2
-# and a peak of +6 dB with a Q of 6 costs 1% more; in a room, where it would fill one seat's notch, 10%.
-_BOOST_COST, _ROOM_BOOST_COST = 0.01 / 36**2, 0.1 / 36**2
-# An octave at 10 dB, well outside the band, costs 3%.
-_LOOSE_COST = 0.03 / 10**2
-_OVER = 3.0  # The weight of each point that passes the ceiling. Those of the band have squares that add up to 1.
-_SAMPLES = 8  # Of the wanted gain, in each cell.
-_OUTSIDE_STEPS = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 1.05, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
-
-
 @dataclass(frozen=True, eq=False)
 class FitSpec:
     """What the sections are to do. Gains are in decibels."""
@@ -115,7 +142,7 @@ class FitSpec:
     @property
     def edges(self) -> tuple[float, float]:
         low, high = self.band
-        high = min(high, max(_HIGHEST * self.fs, low + 0.9 * (high - low)))
+        high = min(high, max(Tuning.highest * self.fs, low + 0.9 * (high - low)))
         return low or high / 1000, high
 
 
@@ -135,12 +162,12 @@ class Fit:
         """With `density` cells across the sharpest peak that is allowed."""
         fs, (first, last) = fit_spec.fs, place_of(np.array(fit_spec.edges), fit_spec.fs)
         count = int(np.clip((last - first) * density * max(fit_spec.max_q, 5), 24 * density, 250 * density))
-        f = frequency_of(np.linspace(first, last, 2 * _SAMPLES * count + 1), fs)
-        shares = np.diff((np.log(f) if fit_spec.is_logarithmic else f)[:: 2 * _SAMPLES])
+        f = frequency_of(np.linspace(first, last, 2 * Tuning.samples * count + 1), fs)
+        shares = np.diff((np.log(f) if fit_spec.is_logarithmic else f)[:: 2 * Tuning.samples])
         shares /= shares.sum()
-        wanted = fit_spec.wanted(f[1::2]).reshape(count, _SAMPLES)
-        beyond = np.append(first - _OUTSIDE_STEPS[::-1], last + _OUTSIDE_STEPS)
-        places = np.append(place_of(f[_SAMPLES :: 2 * _SAMPLES], fs), beyond)
+        wanted = fit_spec.wanted(f[1::2]).reshape(count, Tuning.samples)
+        beyond = np.append(first - Tuning.outside_steps[::-1], last + Tuning.outside_steps)
+        places = np.append(place_of(f[Tuning.samples :: 2 * Tuning.samples], fs), beyond)
         outside = np.sqrt(_octaves_outside(frequency_of(beyond, fs), fit_spec))
         return cls(fit_spec, places, wanted.mean(axis=1), np.sqrt(shares), outside, float(shares @ wanted.var(axis=1)))
 
@@ -172,12 +199,12 @@ class Fit:
     def cost(self, chain: BiquadChain) -> float:
         """The mean square error, raised by the share that the chain's drawbacks cost."""
         residuals = _Residuals(self, chain).at(chain)
-        return float(residuals @ residuals) + self.detail + _FLOOR**2
+        return float(residuals @ residuals) + self.detail + Tuning.floor**2
 
     def bounds(self, shapes: Indices) -> tuple[Reals, Reals]:
         """The least and the most of each setting. They are equal where it is fixed."""
         fit_spec, (first, last) = self.fit_spec, self._reach
-        shelf_q = min(fit_spec.max_q, _SHELF_Q if self.most_gain > 0 else MONOTONE_Q)
+        shelf_q = min(fit_spec.max_q, Tuning.shelf_q if self.most_gain > 0 else Tuning.monotone_q)
         least = np.full((len(shapes), 3), [first, math.log(fit_spec.q or LEAST_Q), self.least_gain])
         most = np.full((len(shapes), 3), [last, math.log(fit_spec.max_q), self.most_gain])
         most[shapes != PEAK, LOG_Q] = math.log(shelf_q)
@@ -224,15 +251,15 @@ class Fit:
 
     @cached_property
     def _reach(self) -> Reals:
-        return place_of(np.maximum(self.fit_spec.edges, _LOWEST * self.fit_spec.fs), self.fit_spec.fs)
+        return place_of(np.maximum(self.fit_spec.edges, Tuning.lowest * self.fit_spec.fs), self.fit_spec.fs)
 
     @cached_property
     def least_gain(self) -> float:
-        return -math.floor(10 * min(self.fit_spec.max_cut, _LARGEST_GAIN) + 1e-9) / 10  # As it can be typed.
+        return -math.floor(10 * min(self.fit_spec.max_cut, Tuning.largest_gain) + 1e-9) / 10  # As it can be typed.
 
     @cached_property
     def most_gain(self) -> float:
-        return min(self.fit_spec.ceiling - min(self.usual_level, 0), _LARGEST_GAIN)
+        return min(self.fit_spec.ceiling - min(self.usual_level, 0), Tuning.largest_gain)
 
 
 class _Residuals:
@@ -244,14 +271,16 @@ class _Residuals:
     def __init__(self, fit: Fit, chain: BiquadChain) -> None:
         self._fit, self._chain, self._curves, fit_spec = fit, chain, Curves(chain, fit.places), fit.fit_spec
         errors = fit.weights * (self._curves.gains.sum(axis=0)[: len(fit.wanted)] + chain.level - fit.wanted)
-        size = math.sqrt(errors @ errors + fit.detail + _FLOOR**2)
+        size = math.sqrt(errors @ errors + fit.detail + Tuning.floor**2)
         # With "unity" an octave outside counts as much as all of the band.
-        pull = {"unity": 1.0, "loose": size * math.sqrt(_LOOSE_COST), "free": 0.0}[fit_spec.outside]
+        pull = {"unity": 1.0, "loose": size * math.sqrt(Tuning.loose_cost), "free": 0.0}[fit_spec.outside]
         self._weights = np.append(fit.weights, pull * fit.outside_weights)
         self._wanted = np.append(fit.wanted, np.full(len(fit.outside_weights), fit.usual_level))
-        self._gain_weight = size * math.sqrt(_GAIN_COST)
+        self._gain_weight = size * math.sqrt(Tuning.gain_cost)
         self._boost_weights = (
-            size * math.sqrt(_ROOM_BOOST_COST if fit_spec.avoids_boosts else _BOOST_COST) * (chain.shapes == PEAK)
+            size
+            * math.sqrt(Tuning.avoided_boost_cost if fit_spec.avoids_boosts else Tuning.boost_cost)
+            * (chain.shapes == PEAK)
         )
 
     def at(self, chain: BiquadChain) -> Reals:
@@ -268,7 +297,7 @@ class _Residuals:
         self._boost_slopes = self._boost_weights * np.exp(chain.settings[:, LOG_Q]) * (gains > 0)
         errors = self._weights * (total + chain.level - self._wanted)
         sizes = self._gain_weight * np.append(gains, chain.level - self._fit.usual_level)
-        return np.concatenate([errors, self._boost_slopes * gains, sizes, [_OVER * self._excess]])
+        return np.concatenate([errors, self._boost_slopes * gains, sizes, [Tuning.over_weight * self._excess]])
 
     def slopes(self) -> Reals:
         """At the chain last given to `at`, with a row for each setting and one for the level."""
@@ -279,7 +308,10 @@ class _Residuals:
         rows[3 * index + GAIN, points + index] = self._boost_slopes
         rows[3 * index + LOG_Q, points + index] = self._boost_slopes * self._chain.settings[:, GAIN]
         if self._excess:
-            over, under = _OVER * self._over / self._excess, _OVER * self._under / self._excess
+            over, under = (
+                Tuning.over_weight * self._over / self._excess,
+                Tuning.over_weight * self._under / self._excess,
+            )
             rows[:, -1] = np.append(own @ (over - under), over.sum() * self._level_counts)
         return rows
 

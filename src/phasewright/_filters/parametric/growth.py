@@ -11,28 +11,15 @@ from phasewright._filters.parametric.fit import (
     HIGH_SHELF,
     LEAST_Q,
     LOW_SHELF,
-    MONOTONE_Q,
     PEAK,
     BiquadChain,
     Curves,
     Fit,
+    Tuning,
 )
 from phasewright._util.arrays import Indices
 from phasewright._util.progress import report_progress
 
-_TRIED = 3  # Proposals for each new section,
-_ALIKE = 0.7  # of which no two are correlated more than this.
-_RETRIED = 2  # Proposals for one that is replaced.
-_DETOURS = 3
-_HOPEFUL = 1.3  # A first glance seldom overstates the cost by more.
-# How far a proposal may count on the other sections to make way. Each value leads to its own local optimum, and a
-# second search gains more than a longer one.
-_MAKE_WAY = 0.95, 0.0
-_GLANCE = 3, 5e-2  # Steps and tolerance of a fit that only ranks proposals,
-_SETTLE = 30, 2e-3  # and of the fit of the best.
-_WORTHWHILE = 0.98  # A section must lower the cost to this share.
-_PROBE = 4.0  # dB. The shape of a section changes little with its gain, so this one stands for all.
-_MOST_PLACES = 120
 _OCTAVE_Q = 1.41  # Of a peak that is an octave wide.
 
 
@@ -41,20 +28,20 @@ def chooser(fit: Fit) -> Callable[[int], BiquadChain]:
     if fit.fit_spec.frequencies:
         peaks = np.full(len(fit.fit_spec.frequencies), PEAK)
         start = np.tile([0.0, np.log(_OCTAVE_Q), 0.0], (len(peaks), 1)).clip(*fit.bounds(peaks))
-        return lambda count: fit.refit(BiquadChain(peaks, start, 0.0), *_SETTLE)
+        return lambda count: fit.refit(BiquadChain(peaks, start, 0.0), *Tuning.settling)
     # Left alone, a search takes any tilt for one wide shelf. So the second sets out from a shelf near each end.
-    ends = np.column_stack([np.quantile(fit.cells, [0.2, 0.85]), np.log([MONOTONE_Q] * 2), np.zeros(2)])
+    ends = np.column_stack([np.quantile(fit.cells, [0.2, 0.85]), np.log([Tuning.monotone_q] * 2), np.zeros(2)])
     shelves = EMPTY if fit.fit_spec.has_only_peaks else BiquadChain(np.array([LOW_SHELF, HIGH_SHELF]), ends, 0.0)
-    growths = [_Growth(fit, start, make_way) for start, make_way in zip((EMPTY, shelves), _MAKE_WAY, strict=True)]
+    growths = [_Growth(fit, start, make_way) for start, make_way in zip((EMPTY, shelves), Tuning.make_way, strict=True)]
     return lambda count: min((one.improved(count) for one in growths if one.least <= count), key=fit.cost)
 
 
 class _Growth:
     def __init__(self, fit: Fit, start: BiquadChain, make_way: float) -> None:
-        self._fit, self._grown, self._is_complete = fit, [fit.refit(start, *_SETTLE)], False
+        self._fit, self._grown, self._is_complete = fit, [fit.refit(start, *Tuning.settling)], False
         self.least = len(start.shapes)
         self._stock, self._make_way = _stock(fit), make_way
-        shapes = Curves(self._stock, fit.cells).gains / _PROBE
+        shapes = Curves(self._stock, fit.cells).gains / Tuning.probe
         self._means = shapes @ fit.weights**2 * fit.level_is_free
         self._shapes = (shapes - self._means[:, None]) * fit.weights
         self._norms = np.linalg.norm(self._shapes, axis=1) + 1e-12
@@ -63,23 +50,23 @@ class _Growth:
         """With fewer sections, if more would not help."""
         while self.least + len(self._grown) <= count and not self._is_complete:
             report_progress("adding biquads", len(self._grown) / count)
-            chain = self._with_another(last := self._grown[-1], _TRIED)
-            self._is_complete = self._fit.cost(chain) > _WORTHWHILE * self._fit.cost(last)
+            chain = self._with_another(last := self._grown[-1], Tuning.tried)
+            self._is_complete = self._fit.cost(chain) > Tuning.worthwhile * self._fit.cost(last)
             self._grown += [] if self._is_complete else [chain]
         return self._grown[: count - self.least + 1][-1]
 
     def improved(self, count: int) -> BiquadChain:
         fit = self._fit
         best = self._replaced(self.grown(count))
-        for _ in range(_DETOURS):
+        for _ in range(Tuning.detours):
             # Two sections more can lead out of an optimum that no one change leaves, even if two must then go.
-            other = self._with_another(self._with_another(best, _RETRIED), _RETRIED)
+            other = self._with_another(self._with_another(best, Tuning.retried), Tuning.retried)
             while len(other.shapes) > count:
                 other = self._with_fewer(other)
-            if fit.cost(other) > _WORTHWHILE * fit.cost(best):
+            if fit.cost(other) > Tuning.worthwhile * fit.cost(best):
                 break
             best = other
-        limit = fit.cost(best) / _WORTHWHILE
+        limit = fit.cost(best) / Tuning.worthwhile
         while len(best.shapes) and fit.cost(other := self._with_fewer(best)) < limit:
             best = other
         return _with_shelves_turned(best, fit)
@@ -90,7 +77,12 @@ class _Growth:
         for turn in range(size := len(best.shapes)):
             report_progress("replacing biquads", turn / size)
             cost = fit.cost(best)
-            if fit.cost(other := self._with_another(fit.refit(best.without(index), *_GLANCE), _RETRIED, cost)) < cost:
+            if (
+                fit.cost(
+                    other := self._with_another(fit.refit(best.without(index), *Tuning.screening), Tuning.retried, cost)
+                )
+                < cost
+            ):
                 best = other
             else:
                 index += 1
@@ -98,8 +90,10 @@ class _Growth:
 
     def _with_fewer(self, chain: BiquadChain) -> BiquadChain:
         fit = self._fit
-        rest = min((fit.refit(chain.without(index), *_GLANCE) for index in self._most_imitable(chain)), key=fit.cost)
-        return fit.refit(rest, *_SETTLE)
+        rest = min(
+            (fit.refit(chain.without(index), *Tuning.screening) for index in self._most_imitable(chain)), key=fit.cost
+        )
+        return fit.refit(rest, *Tuning.settling)
 
     def _most_imitable(self, chain: BiquadChain) -> Indices:
         """By the part of each section's curve that small changes to the others cannot make."""
@@ -108,12 +102,14 @@ class _Growth:
         for index, own in enumerate(curves.gains * fit.weights):
             others = np.vstack([*np.delete(slopes, index, axis=0), fit.weights]).T
             left.append(np.linalg.norm(own - others @ np.linalg.lstsq(others, own, rcond=1e-3)[0]))
-        return np.argsort(left)[:_RETRIED]
+        return np.argsort(left)[: Tuning.retried]
 
     def _with_another(self, chain: BiquadChain, tried: int, rival: float = np.inf) -> BiquadChain:
         fit = self._fit
-        best = min((fit.refit(one, *_GLANCE) for one in itertools.islice(self._proposals(chain), tried)), key=fit.cost)
-        return fit.refit(best, *_SETTLE) if fit.cost(best) < _HOPEFUL * rival else best
+        best = min(
+            (fit.refit(one, *Tuning.screening) for one in itertools.islice(self._proposals(chain), tried)), key=fit.cost
+        )
+        return fit.refit(best, *Tuning.settling) if fit.cost(best) < Tuning.hopeful * rival else best
 
     def _proposals(self, chain: BiquadChain) -> Iterator[BiquadChain]:
         """The chain with each of the sections that best match what it leaves."""
@@ -131,12 +127,12 @@ class _Growth:
             setting = np.append(stock.settings[index, :GAIN], gains[index])
             yield chain.adding(stock.shapes[index], setting, -gains[index] * self._means[index])
             likeness = np.abs(self._shapes @ self._shapes[index]) / (self._norms * self._norms[index])
-            promise[(likeness > _ALIKE) & (stock.shapes == stock.shapes[index])] = -np.inf
+            promise[(likeness > Tuning.alike) & (stock.shapes == stock.shapes[index])] = -np.inf
 
 
 def _with_shelves_turned(chain: BiquadChain, fit: Fit) -> BiquadChain:
     """A low shelf that cuts is a high one that boosts, at another level. Users expect the low ones to be low."""
-    limit, middle = fit.cost(chain) / _WORTHWHILE, np.median(fit.cells)
+    limit, middle = fit.cost(chain) / Tuning.worthwhile, np.median(fit.cells)
     for index in np.flatnonzero((chain.shapes != PEAK) & fit.level_is_free):
         place, _, gain = chain.settings[index]
         shape = LOW_SHELF if place < middle else HIGH_SHELF
@@ -149,10 +145,10 @@ def _with_shelves_turned(chain: BiquadChain, fit: Fit) -> BiquadChain:
 
 def _stock(fit: Fit) -> BiquadChain:
     """Peaks of every width and shelves, across the band."""
-    max_q, places = fit.fit_spec.max_q, fit.cells[:: -(-len(fit.cells) // _MOST_PLACES)]
+    max_q, places = fit.fit_spec.max_q, fit.cells[:: -(-len(fit.cells) // Tuning.most_places)]
     peak_qs = [fit.fit_spec.q] if fit.fit_spec.q else np.geomspace(max_q, 2 * LEAST_Q, 5).clip(max=max_q)
     kinds = [(PEAK, q) for q in peak_qs]
     if not fit.fit_spec.has_only_peaks:
-        kinds += [(shape, min(MONOTONE_Q, max_q)) for shape in (LOW_SHELF, HIGH_SHELF)]
-    rows = np.array([(shape, place, np.log(q), _PROBE) for shape, q in kinds for place in places])
+        kinds += [(shape, min(Tuning.monotone_q, max_q)) for shape in (LOW_SHELF, HIGH_SHELF)]
+    rows = np.array([(shape, place, np.log(q), Tuning.probe) for shape, q in kinds for place in places])
     return BiquadChain(rows[:, 0].astype(int), rows[:, 1:], 0.0)

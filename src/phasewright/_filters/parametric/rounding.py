@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from phasewright._dsp import Cascade
-from phasewright._filters.parametric.fit import GAIN, MONOTONE_Q, PLACE, BiquadChain, Fit, frequency_of
+from phasewright._filters.parametric.fit import GAIN, PLACE, BiquadChain, Fit, Tuning, frequency_of
 from phasewright._result import SHAPES, Biquad, Parametric, gain_peaks
 from phasewright._util.arrays import Reals
 from phasewright._util.units import decibels
@@ -15,7 +15,6 @@ from phasewright._util.units import decibels
 
 ROUND_OFF = 1e-5  # dB. A low peak's gain at DC is 0 dB only to about this, in doubles.
 _AXIS = [(0.0, math.pi)]
-_REFIT = 20, 1e-3  # Steps and tolerance.
 _GAIN_STEP, _Q_STEP = 0.1, 0.01
 
 
@@ -25,7 +24,7 @@ def rounded(chain: BiquadChain, fit: Fit, max_boost: float) -> Parametric:
     for group in np.array_split(np.argsort(-np.abs(chain.settings[:, GAIN])), 3):
         chain = chain._replace(settings=chain.settings.copy())
         chain.settings[group, GAIN], held[group, GAIN] = chain.settings[group, GAIN].round(1), True
-        chain = fit.refit(chain, *_REFIT, held) if group.size else chain
+        chain = fit.refit(chain, *Tuning.after_rounding, held) if group.size else chain
     fs, most_q = fit_spec.fs, math.floor(fit_spec.max_q / _Q_STEP + 1e-9) * _Q_STEP
     frequencies = fit_spec.frequencies or [
         typed_frequency(float(f), fs) for f in frequency_of(chain.settings[:, PLACE], fs)
@@ -84,7 +83,7 @@ def _held_under(settings: Parametric, fs: float, max_boost: float) -> Parametric
         where = np.array([peaks.where * fs / (2 * np.pi)])
         index = int(np.argmax([Parametric((one,)).levels(where, fs) for one in settings.filters]))
         one, filters = settings.filters[index], list(settings.filters)
-        if one.gain_db < 0 and one.q > MONOTONE_Q:  # A shelf that cuts, and overshoots.
+        if one.gain_db < 0 and one.q > Tuning.monotone_q:  # A shelf that cuts, and overshoots.
             filters[index] = replace(one, q=round(one.q - _Q_STEP, 2))
         else:
             filters[index] = replace(one, gain_db=round(one.gain_db - math.copysign(_GAIN_STEP, one.gain_db), 1))
