@@ -262,3 +262,12 @@ def test_the_note_of_a_least_squares_design_gives_what_was_minimised():
     rms = [np.sqrt(np.mean(np.abs(one.response(f) - np.exp(-20j * np.pi * f)) ** 2)) for one in (design, rounded)]
     said = re.search(r"r\.m\.s\. error from (\S+) to (\S+)\. ", " ".join(str(rounded).split())).groups()
     assert list(map(float, said)) == pytest.approx(rms, rel=1e-3)
+
+
+@pytest.mark.parametrize(("gain", "tolerance"), [(0, None), (0, 1e-3), (1, None)])
+def test_poles_that_no_band_sees_stay_where_they_are(gain, tolerance):
+    sos = signal.butter(2, 0.01, "high", output="sos")
+    design = quietly(pw.analyze, sos, pw.Band((0, 0), gain=gain, tolerance=tolerance))
+    rounded = quietly(design.quantize, 32)
+    assert rounded.error <= design.error
+    assert rounded.sos == pytest.approx(sos, abs=1e-6)

@@ -28,6 +28,7 @@ _BOLDNESS = 2.0, 3.2  # A peak is this many times the noise. Rounds vary it, to 
 _NUDGE = 1e-7  # In rad/sample, for the slope of a phase.
 _LITTLE = 0.25  # In last bits, for the slope of a response in time.
 _DITHER = 0.05  # In last bits.
+_UNSEEN = 1e-24  # Of the dearest unknown's cost: a lower one is round-off.
 _WINDOW = 512
 _WORK = 2_500_000  # Entries of the matrix, times rounds.
 _NARROWEST, _WIDEST = 16, 1000  # Of a beam.
@@ -113,7 +114,10 @@ class Dense:
         scaled = self._parts * np.sqrt(self._each_part(weights))[:, None]
         normal = scaled.T @ scaled
         laxest = _laxest(self._terms, weights * self._squares) if isinstance(self._unknowns, TapUnknowns) else 0.0
-        return padded(normal, self._gap_weight * laxest + stiffness * np.diag(normal))
+        costs = np.diag(normal)
+        if not self._is_linear:  # Where the response is 0 no pole moves it. Such poles must not roam for free.
+            costs = np.where(costs < _UNSEEN * costs.max(), costs.max(), costs)
+        return padded(normal, self._gap_weight * laxest + stiffness * costs)
 
     def _rows(self, term: Shares) -> Complexes:
         if (signed := term.in_time) is not None:
