@@ -80,6 +80,7 @@ def _picture(name: str) -> _Format:
 
 _ROOM = "design with more room under the tolerances."
 _WAV = Loss(held_by_wav, "as float32 taps", f"Use sox or camilladsp, which hold doubles, or {_ROOM}")
+_APO = _WAV._replace(applies=has_taps)
 _CMSIS = Loss(held_by_cmsis, "in float32", f"Use Q31, with --bits 32 or quantize(32), or {_ROOM}")
 _MINIDSP = Loss(held_by_minidsp, "in float32", f"Widen the sharpest features, or {_ROOM}")
 _FTR = Loss(held_by_ftr, "rounded to Q15", f"Search the rounding, with --bits 16 or quantize(16, 15), or {_ROOM}")
@@ -96,9 +97,7 @@ _COEFFICIENTS = {
     "hex": _Format(render_hex, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
     "sox": _Format(render_sox, borrowed_extension="txt"),
     "camilladsp": _Format(render_camilladsp, ("yml", "yaml"), takes_banks=True),
-    "apo": _Format(
-        render_apo, (), "txt", companions=apo_taps_file, loss=_WAV._replace(applies=has_taps), takes_banks=True
-    ),
+    "apo": _Format(render_apo, (), "txt", companions=apo_taps_file, loss=_APO, takes_banks=True),
     "rew": _Format(render_rew, borrowed_extension="txt", needs_settings=True),
     "minidsp": _Format(render_minidsp, ("bin",), loss=_MINIDSP),
     "ftr": _Format(render_ftr, ("ftr",), structures=(Taps,), scale_limit=lambda bits: FTR_FRACTION_BITS, loss=_FTR),

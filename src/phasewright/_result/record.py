@@ -308,4 +308,5 @@ def check_channels(channels: Mapping[str, Record]) -> None:
         if record.fs != first.fs:
             raise SpecError(f"{leader} has fs = {first.fs:.10g} and {name} {record.fs:.10g}. Design all at one rate.")
         if type(record.coefficients) not in (Taps, Sections) or record.coefficients.is_complex:
-            raise SpecError(f"{name}: a bank holds real taps or sections, with no branches. Save this one apart.")
+            what = "complex taps" if type(record.coefficients) is Taps else record.coefficients.name
+            raise SpecError(f"{name}: a bank holds real taps or sections, not {what}. Save this one apart.")
