@@ -129,6 +129,7 @@ def test_tolerances_and_a_latency_reach_every_channel():
     pair = {name: PEERS[name] for name in ("left", "right")}
     bank = pw.align(pair, (200, 5000), numtaps="auto", gain_tolerance="0.2 dB")
     assert bank.met
+    assert "Biquads" not in str(bank)
     assert all(np.ptp(decibels(one)) < 0.4 for one in heard(bank, pair, 200, 5000)[1])
     bank = pw.align(pair, (200, 5000), numtaps=128, max_latency=10, correct="gain")
     assert min(one.latency for one in bank.values()) == 10

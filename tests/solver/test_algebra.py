@@ -142,6 +142,6 @@ def test_toeplitz_inverses_are_exact_or_cluster_the_spectrum(turn, monkeypatch):
         return np.column_stack([toeplitz.toeplitz_inverse(column, np.zeros(60))(each.copy()) for each in matrix.T])
 
     np.testing.assert_allclose(preconditioned(), np.eye(60), atol=1e-9)
-    monkeypatch.setattr(toeplitz, "_MAX_LEVINSON", 0)
+    monkeypatch.setattr(toeplitz.Tuning, "max_levinson", 0)
     eigenvalues = np.linalg.eigvals(preconditioned()).real
     assert np.ptp(np.log(eigenvalues)) < 0.6 * np.log(np.linalg.cond(matrix))

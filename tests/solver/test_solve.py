@@ -145,8 +145,8 @@ def test_least_squares_that_did_not_converge_is_not_called_exact(monkeypatch):
     monkeypatch.setattr("phasewright._optim.problem.MAX_DENSE", 0)
     monkeypatch.setattr("phasewright._optim.problem.MAX_STRUCTURED", 0)
     assert pw.fir(80, spec, method="least-squares").status == "exact"
-    monkeypatch.setattr("phasewright._optim.toeplitz._MAX_LEVINSON", 0)
-    monkeypatch.setattr("phasewright._optim.toeplitz._MAX_STEPS", 2)
+    monkeypatch.setattr("phasewright._optim.toeplitz.Tuning.max_levinson", 0)
+    monkeypatch.setattr("phasewright._optim.toeplitz.Tuning.max_steps", 2)
     with pytest.warns(pw.DesignWarning, match="not reached"):
         assert pw.fir(80, spec, method="least-squares").status == "stopped"
 

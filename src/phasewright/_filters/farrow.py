@@ -1,4 +1,8 @@
-"""A variable fractional delay: Farrow's structure, whose taps are polynomials in the fraction μ."""
+"""A variable fractional delay (Farrow, "A continuously variable digital delay element", 1988).
+
+Its response is H(ω, μ) = Σ μ^k·Hₖ(ω), and it should be the spec's response times exp(−jωμ). The error is linear in the
+taps of the branches Hₖ, so its least peak over ω and μ is a second-order cone program, as for one FIR filter.
+"""
 
 import functools
 import math
@@ -30,13 +34,20 @@ from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
 from phasewright._util.units import choice, count_or_auto
 
+
+class Tuning:
+    """Of the mesh and of the notes."""
+
+    density = 4  # Points per tap at first. In two dimensions it is cheaper to start thin, and add the true peaks.
+    peak_share = 0.9  # Of the level: so thin a mesh lets peaks move far from one solve to the next.
+    dominant_share = 0.5  # The degree is named when it alone forces this share of the error.
+
+
 # The pairs of frequency and fraction at which a variable delay is held to its spec.
 
 Points: TypeAlias = Reals  # A row of frequencies over a row of fractions.
 
-_DENSITY = 4  # Points per tap at first. In two dimensions it is cheaper to start thin, and add the true peaks.
 _CROSS = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
-_NEARLY = 0.9  # Of the level: so thin a mesh lets peaks move far from one solve to the next.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +71,7 @@ class FarrowMesh:
 
     @classmethod
     def over(cls, goal: Goal, numtaps: int, degree: int, fraction: tuple[float, float]) -> "FarrowMesh":
-        mesh = Mesh.over(goal, numtaps, _DENSITY)
+        mesh = Mesh.over(goal, numtaps, Tuning.density)
         # These include the peaks of the Chebyshev polynomial of the next degree, which the error much resembles.
         fractions = np.interp(-np.cos(np.linspace(0, np.pi, 2 * degree + 3)), [-1, 1], fraction)
         bands = {band: every_pair(w, fractions) for band, w in mesh.bands.items()}
@@ -83,19 +94,19 @@ class FarrowMesh:
         assert isinstance(system, VariableDelay)
         for check in candidate.score.checks:
             if check.local_maxima and not check.target.is_pin:
-                near = check.local_maxima.values > _NEARLY * (1 if check.target.hard else level)
+                near = check.local_maxima.values > Tuning.peak_share * (1 if check.target.hard else level)
                 added = np.array([check.local_maxima.w[near], check.local_maxima.fractions[near]])
                 added = self._with_neighbours(added, check.target.low, check.target.high)
                 bands[check.target] = np.hstack([bands.get(check.target, added[:, :0]), added])
-        capped, cap = goal.outside(goal.pass_bands) if candidate.cap_ratio.highest > _NEARLY else [], []
+        capped, cap = goal.outside(goal.pass_bands) if candidate.cap_ratio.highest > Tuning.peak_share else [], []
         for ends, found in zip(capped, gain_maxima(system, capped), strict=True):
-            near = found.values > _NEARLY * goal.cap
+            near = found.values > Tuning.peak_share * goal.cap
             cap.append(self._with_neighbours(np.array([found.w[near], found.fractions[near]]), *ends))
         return replace(self, bands=bands, cap=np.hstack([self.cap, *cap]))
 
     def _with_neighbours(self, peaks: Points, low: float, high: float) -> Points:
         """A peak moves a little at the next solve: by about a fifth of the first mesh's step, either way."""
-        steps = np.array([np.pi / _DENSITY / self.numtaps, np.ptp(self.fraction) / (2 * self.degree + 2)]) / 5
+        steps = np.array([np.pi / Tuning.density / self.numtaps, np.ptp(self.fraction) / (2 * self.degree + 2)]) / 5
         around = (peaks[:, :, None] + (steps[:, None] * _CROSS)[:, None, :]).reshape(2, -1)
         return np.array([around[0].clip(low, high), around[1].clip(*self.fraction)])
 
@@ -114,7 +125,7 @@ class FarrowMesh:
     @property
     def whole(self) -> Layout:
         count = self.numtaps * (self.degree + 1)
-        return Layout(count, self.branch.real_taps, fft_size(count, _DENSITY, least=64))
+        return Layout(count, self.branch.real_taps, fft_size(count, Tuning.density, least=64))
 
     def in_branches(self, blocks: list[tuple[Any, Points]]) -> Iterator[Any]:
         """Blocks of one filter, as blocks of the variable one."""
@@ -165,7 +176,6 @@ METHODS: dict[str, Method] = {"minimax": _minimax, "least-squares": _least_squar
 
 MAX_DEGREE = 12  # Its floor, below, is then under 1e-10 for a fraction one sample wide.
 _MAX_PLANTS = 20
-_DOMINANT = 0.5  # The degree is named when it alone forces this share of the error.
 
 
 class FarrowFamily(Family[Fir]):
@@ -226,7 +236,7 @@ class FarrowFamily(Family[Fir]):
         return float(max(floors))
 
     def limits(self, best: Fir) -> Iterator[Note]:
-        if (floor := self.floor(is_weighted=True)) > _DOMINANT * best.error > 0:
+        if (floor := self.floor(is_weighted=True)) > Tuning.dominant_share * best.error > 0:
             finding = f"The degree limits the error: alone, it leaves about {floor:.2g} at any length."
             yield Note("size", finding, "Raise it, or narrow the band or the fraction.")
 

@@ -1,4 +1,8 @@
-"""Two all-passes with a wanted difference. First / second is one all-pass, with poles on both sides of the circle."""
+"""Two all-passes with a wanted difference in phase.
+
+With the lag θ(ω; p) of an all-pass whose poles are p, the error is θ(ω; first) − θ(ω; second) less what is wanted. That
+is the lag of first / second: one all-pass, with poles on both sides of the circle. So the all-pass's descent serves.
+"""
 
 import functools
 import math
@@ -31,6 +35,19 @@ from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
 from phasewright._util.progress import check_cancelled
 from phasewright._util.units import count_or_auto
+
+
+class Tuning:
+    """Of the linear fits that give the starts, and of the multi-start."""
+
+    points_per_pole = 24
+    plain_rounds, lawson_rounds = 6, 14
+    offsets = 8  # Tried around the circle, where a band leaves its phase free.
+    sharpest = 1 - 1e-9
+    surrogate, ranking, refining = Stage(15, 5e-3, is_surrogate=True), Stage(0, 0), Stage(30, 5e-4)
+    refined, final_steps = 3, 300
+    tie = 1.0001  # At 90 degrees both polarities do as well, and then the pair should not invert.
+
 
 # First / second, for the all-pass's descent and as a candidate. The poles from `split` on are the second filter's.
 
@@ -107,20 +124,15 @@ class _Moves(Moves):
 # is then a ratio of two linear forms, whose least value is an eigenvalue. The roots of that sum are the next poles, as
 # in vector fitting.
 
-_POINTS_PER_POLE = 24
-_PLAIN_ROUNDS, _LAWSON_ROUNDS = 6, 14
-_OFFSETS = 8  # Tried around the circle, where a band leaves its phase free.
-_SHARPEST = 1 - 1e-9
-
 
 def starts(bands: list[BandLag], order: int, delay: float, radius: float) -> Iterator[PairPoint]:
-    picks = [slice(None, None, max(len(band.w) // (_POINTS_PER_POLE * (order + 4)), 1)) for band in bands]
+    picks = [slice(None, None, max(len(band.w) // (Tuning.points_per_pole * (order + 4)), 1)) for band in bands]
     parts = list(zip(bands, picks, strict=True))
     w = np.concatenate([band.w[pick] for band, pick in parts])
     wanted = np.concatenate([band.lag[pick] for band, pick in parts]) + delay * w
     weight = np.concatenate([_strictness(band, order)[pick] for band, pick in parts])
     is_free = np.concatenate([np.full(len(band.w[pick]), not band.target.fixes_phase) for band, pick in parts])
-    for offset in np.arange(_OFFSETS if is_free.any() else 1) * 2 * np.pi / _OFFSETS:
+    for offset in np.arange(Tuning.offsets if is_free.any() else 1) * 2 * np.pi / Tuning.offsets:
         for poles in _fits(w, wanted + offset * is_free, weight / weight.max(), order):
             is_first = np.abs(poles) < 1
             both = np.append(poles[is_first], reflected(poles[~is_first]))
@@ -142,18 +154,18 @@ def _fits(w: Reals, wanted: Reals, weight: Reals, order: int) -> Iterator[Comple
     tangents = np.geomspace(lowest, highest, order)
     poles = ((1 - tangents) / (1 + tangents)).astype(complex)
     z, emphasis, least, best = np.exp(1j * w), np.ones(len(w)), np.inf, poles
-    for turn in range(_PLAIN_ROUNDS + _LAWSON_ROUNDS):
+    for turn in range(Tuning.plain_rounds + Tuning.lawson_rounds):
         check_cancelled()
-        lattice = Lattice(stable := clipped(reflected(poles), _SHARPEST))
+        lattice = Lattice(stable := clipped(reflected(poles), Tuning.sharpest))
         basis = (np.vstack([np.ones(len(w)), lattice.functions(z)]) * np.exp(0.5j * (lag(stable, w) - wanted))).T
         x = _least_tangent(basis, weight * np.sqrt(emphasis))
         poles = lattice.roots(x[1:] / np.copysign(max(abs(x[0]), 1e-9 * np.abs(x).max()), x[0]))
-        if turn == _PLAIN_ROUNDS - 1:
+        if turn == Tuning.plain_rounds - 1:
             yield poles
         errors = weight * np.abs(np.angle((basis @ x) ** 2))
         if errors.max() < least:
             least, best = errors.max(), poles
-        if turn >= _PLAIN_ROUNDS - 1:
+        if turn >= Tuning.plain_rounds - 1:
             emphasis = (emphasis * errors / (emphasis @ errors + 1e-300)).clip(1e-12)
     yield best
 
@@ -166,10 +178,6 @@ def _least_tangent(basis: Complexes, weight: Reals) -> Reals:
 
 
 # The best pair of one order, of either polarity, and what the searches need to know of pairs.
-
-_SURROGATE, _RANKING, _REFINING = Stage(15, 5e-3, is_surrogate=True), Stage(0, 0), Stage(30, 5e-4)
-_REFINED, _FINAL_STEPS = 3, 300
-_TIE = 1.0001  # At 90 degrees both polarities do as well, and then the pair should not invert.
 
 
 class PairFamily(Family[Pair]):
@@ -199,7 +207,7 @@ class PairFamily(Family[Pair]):
 
     def run(self, size: int, delay: float) -> Outcome[Pair]:
         found = [self._with_polarity(polarity, size, delay) for polarity in likely_polarities(self.goal)]
-        best = min(found, key=lambda one: one.cost * _TIE ** (one.best.polarity < 0))
+        best = min(found, key=lambda one: one.cost * Tuning.tie ** (one.best.polarity < 0))
         bound = min(_bound(polarity, [one.best for one in found]) for polarity in (1, -1))
         is_useful = 0 < best.best.error < 2 * bound < math.inf
         return replace(best, certificate=Certificate(size, delay, bound)) if is_useful else best
@@ -212,10 +220,10 @@ class PairFamily(Family[Pair]):
         table = AllPassTable(band_lags((self.goal if polarity > 0 else self.goal.inverted()).targets, order), order)
         problem = PairProblem(table, self._radius, False, "peak")
         points: list[Point] = list(starts(table.bands, order, delay, self._radius))
-        points += [one.here.point for one in _SURROGATE.run_all(problem, points)]
-        best = leading(_RANKING.run_all(problem, points), _REFINED)
-        leaders = leading(_REFINING.run_all(problem, (one.here.point for one in best)), 2, within=1.2)
-        finals = [finished(filter_at, problem, one.here.point, _FINAL_STEPS) for one in leaders]
+        points += [one.here.point for one in Tuning.surrogate.run_all(problem, points)]
+        best = leading(Tuning.ranking.run_all(problem, points), Tuning.refined)
+        leaders = leading(Tuning.refining.run_all(problem, (one.here.point for one in best)), 2, within=1.2)
+        finals = [finished(filter_at, problem, one.here.point, Tuning.final_steps) for one in leaders]
         return min(finals, key=lambda one: one.cost)
 
 
@@ -240,7 +248,7 @@ def _bound(polarity: int, witnesses: Sequence[Pair]) -> float:
     return max(bounds)
 
 
-# Two all-passes with a wanted difference. First / second is one all-pass, with poles on both sides of the circle.
+# The public function.
 
 MAX_PAIR_ORDER = 100  # Far past where doubles end for a splitter, and the time grows as the cube.
 

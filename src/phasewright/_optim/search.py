@@ -12,14 +12,30 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
+
+class Tuning:
+    """Of the searches: along a line, then for the delay, the phase offset and the size."""
+
+    valleys = 4
+    far_valley = 10  # A valley this many times as high as the lowest is not worth a design.
+    max_strides = 12
+    spread_delays = 10  # Designs across the range, where the surrogate is not to be trusted.
+    offset_step = (
+        math.pi / 8
+    )  # The error is about as smooth in the offset as a sinusoid, so 16 angles show its valleys.
+    offset_gap = 0.01
+    near_miss = 2.0  # Only after such a miss is a thorough design worth its time.
+    fruitless = 0.9  # A step of the schedule that leaves more than this share of the miss has gained nothing,
+    patience = 3  # and so many in a row end the climb.
+    alike_errors = 1.01
+    large_size = 512  # Past this size, one or two less are not worth more designs.
+
+
 # The least error along one setting, where the error has several valleys, and kinks.
 
 Error: TypeAlias = Callable[[float], float]
 
 TIE = 1e-3  # Errors this close count as equal, and the earlier, plainer setting stays.
-_VALLEYS = 4
-_FAR = 10  # A valley this many times as high as the lowest is not worth a design.
-_MAX_STRIDES = 12
 
 
 def is_better(challenger: float, holder: float, tie: float = TIE) -> bool:
@@ -45,12 +61,12 @@ def valleys(misfit: Error, scan: Sequence[float], is_ring: bool = False) -> list
 
 
 def promising(misfit: Error, lowest_first: list[float]) -> list[float]:
-    return [one for one in lowest_first[:_VALLEYS] if misfit(one) <= _FAR * misfit(lowest_first[0])]
+    return [one for one in lowest_first[: Tuning.valleys] if misfit(one) <= Tuning.far_valley * misfit(lowest_first[0])]
 
 
 def walk(error: Error, start: float, stride: float, unit: float = 1.0) -> float:
     """Downhill, with a stride of whole units that halves whenever neither side is better."""
-    for _ in range(_MAX_STRIDES):
+    for _ in range(Tuning.max_strides):
         sides = (start + side * stride * unit for side in (-1, 1))
         if (better := next((one for one in sides if is_better(error(one), error(start))), None)) is not None:
             start = better
@@ -100,8 +116,6 @@ def _digits(width: float) -> int:
 #
 # The error is not unimodal in the delay. So a cheap surrogate covers the range, and the method runs where it points.
 
-_SPREAD = 10  # Designs across the range, where the surrogate is not to be trusted.
-
 
 @dataclass(frozen=True)
 class DelaySurrogate:
@@ -128,7 +142,7 @@ def best_delay(error: Error, surrogate: DelaySurrogate, *, whole: bool = False, 
     stride = surrogate.scan[1] - surrogate.scan[0] if surrogate.misfit and len(surrogate.scan) > 1 else 1.0
     best = walk(error, best, round(stride) if stride > 2 else 1)
     if surrogate.is_rough:
-        step = math.ceil(len(surrogate.scan) / _SPREAD)
+        step = math.ceil(len(surrogate.scan) / Tuning.spread_delays)
         starts = sorted(surrogate.scan[step::step], key=error)[:2]
         best = best_of(error, [best, *(walk(error, start, max(step * stride // 2, 2)) for start in starts)])
     return best if whole else polish(error, best, surrogate.reach, surrogate.gap)
@@ -161,9 +175,6 @@ def _first(meets: Callable[[float], bool], rising: list[float], otherwise: float
 
 # The best phase offset and the best polarity, where the user leaves them free.
 
-_STEP = math.pi / 8  # The error is about as smooth in the offset as a sinusoid, so 16 angles show its valleys.
-_GAP = 0.01
-
 
 def best_polarity(error: Callable[[int], float]) -> int:
     return -1 if is_better(error(-1), error(1)) else 1
@@ -172,23 +183,19 @@ def best_polarity(error: Callable[[int], float]) -> int:
 def likely_offsets(misfit: Error, plainest: float = 0.0) -> list[float]:
     """The valleys of a cheap `misfit` around the circle, the lowest first."""
     misfit = functools.cache(misfit)
-    return promising(misfit, valleys(misfit, [plainest + _STEP * turn for turn in range(16)], is_ring=True))
+    return promising(
+        misfit, valleys(misfit, [plainest + Tuning.offset_step * turn for turn in range(16)], is_ring=True)
+    )
 
 
-def best_offset(error: Error, leads: list[float], step: float = _STEP) -> float:
+def best_offset(error: Error, leads: list[float], step: float = Tuning.offset_step) -> float:
     """From the best of the `leads`, of which the first wins a tie, in steps over which the error changes markedly."""
-    return polish(error, walk(error, best_of(error, leads), 1, step), (step,), _GAP)
+    return polish(error, walk(error, best_of(error, leads), 1, step), (step,), Tuning.offset_gap)
 
 
 # The least size that meets the tolerances, be it taps, an order or bits: go up a schedule, close in, and look below.
 
 ErrorOfSize: TypeAlias = Callable[[int], float]
-
-_NEAR_MISS = 2.0  # Only after such a miss is a thorough design worth its time.
-_FRUITLESS = 0.9  # A step of the schedule that leaves more than this share of the miss has gained nothing,
-_PATIENCE = 3  # and so many in a row end the climb.
-_ALIKE = 1.01
-_LARGE = 512  # Past this size, one or two less are not worth more designs.
 
 
 @dataclass(frozen=True)
@@ -217,13 +224,15 @@ def least_size(
         if quick(size) <= 1:
             break
         if size == schedule.rungs[-1] or _is_hopeless([*missed, size], quick, schedule.hopeful):
-            if quick(size) <= _NEAR_MISS and normalized_error(size) <= 1:
+            if quick(size) <= Tuning.near_miss and normalized_error(size) <= 1:
                 break
             return _nearest([*missed, size], quick, schedule.natural), size
         missed.append(size)
     met = _close_in(quick, missed[-1] if missed else None, size, schedule.least)
     while True:
-        below = range(met - 1, max(met - (schedule.look_below if met <= _LARGE else 1), schedule.least) - 1, -1)
+        below = range(
+            met - 1, max(met - (schedule.look_below if met <= Tuning.large_size else 1), schedule.least) - 1, -1
+        )
         if (smaller := next((one for one in below if normalized_error(one) <= 1), None)) is None:
             return met, size
         met, stride = smaller, 1
@@ -247,10 +256,12 @@ def _close_in(normalized_error: ErrorOfSize, missed: int | None, met: int, least
 
 def _is_hopeless(sizes: list[int], normalized_error: ErrorOfSize, hopeful: float) -> bool:
     """Whether the last steps gained nothing; or doubling gains less and less, and too little to get there."""
-    if len(sizes) <= _PATIENCE or sizes[-1] < hopeful:
+    if len(sizes) <= Tuning.patience or sizes[-1] < hopeful:
         return False
-    best = [*itertools.accumulate(map(normalized_error, sizes), min)][-_PATIENCE - 1 :]
-    if sizes[-_PATIENCE] > hopeful and all(new >= _FRUITLESS * old for old, new in itertools.pairwise(best)):
+    best = [*itertools.accumulate(map(normalized_error, sizes), min)][-Tuning.patience - 1 :]
+    if sizes[-Tuning.patience] > hopeful and all(
+        new >= Tuning.fruitless * old for old, new in itertools.pairwise(best)
+    ):
         return True
     older, old, new = map(math.log, best[-3:])
     is_doubling = sizes[-3:] == [sizes[-3] << step for step in range(3)]
@@ -259,5 +270,5 @@ def _is_hopeless(sizes: list[int], normalized_error: ErrorOfSize, hopeful: float
 
 def _nearest(sizes: list[int], normalized_error: ErrorOfSize, natural: float) -> int:
     """The least of the sizes that do about as well as the best."""
-    near = [size for size in sizes if normalized_error(size) <= _ALIKE * min(map(normalized_error, sizes))]
+    near = [size for size in sizes if normalized_error(size) <= Tuning.alike_errors * min(map(normalized_error, sizes))]
     return next((size for size in near if size >= natural), near[-1])

@@ -1,4 +1,8 @@
-"""Toeplitz and Hankel matrices that are too long to write out: products by FFT, rough inverses, conjugate gradients."""
+"""Toeplitz and Hankel matrices that are too long to write out: products by FFT, rough inverses, conjugate gradients.
+
+T[i, k] = t[i − k] is the corner of a circulant matrix, so T·x takes two FFTs. T·x = b is solved by preconditioned
+conjugate gradients (Chan and Ng, "Conjugate gradient methods for Toeplitz systems", 1996).
+"""
 
 import collections
 import functools
@@ -13,14 +17,19 @@ from phasewright._optim.maps import Term
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.progress import check_cancelled
 
-_MAX_STEPS = 1500
-Inverse = Callable[[Complexes], Complexes]
 
-_MAX_LEVINSON = 20_000  # Its time grows as the square of the length.
-_RUNG = 30.0  # The ratio between the ridges at which the spectrum is inverted.
-_MAX_FACTORED = 512  # From here on, iterating is quicker.
-_SINGLE_RANGE = 1e9  # Of a spectrum whose inverse keeps two digits in single precision.
-_MEMORY = 4  # Steps that foretell the rest, since each gains a steady factor.
+class Tuning:
+    """Of the conjugate gradients and their preconditioners."""
+
+    max_steps = 1500
+    max_levinson = 20_000  # Its time grows as the square of the length.
+    ridge_ratio = 30.0  # The ratio between the ridges at which the spectrum is inverted.
+    max_factored = 512  # From here on, iterating is quicker.
+    single_range = 1e9  # Of a spectrum whose inverse keeps two digits in single precision.
+    memory = 4  # Steps that foretell the rest, since each gains a steady factor.
+
+
+Inverse = Callable[[Complexes], Complexes]
 
 
 def conjugate_gradients(
@@ -37,7 +46,7 @@ def conjugate_gradients(
     size = residual @ direction
     # Each step removes a known part of the error's energy, so the last `memory` estimate what is left.
     removed, recent = known, collections.deque[float](maxlen=memory)
-    for _ in range(_MAX_STEPS):
+    for _ in range(Tuning.max_steps):
         check_cancelled()
         image = times(direction)
         if not (size > 0 and (curvature := direction @ image) > 0):
@@ -65,7 +74,7 @@ class Toeplitz:
         self._ridge, self._size = ridge, fft.next_fast_len(2 * length, real=True)
         self._spectrum = 2 * self._forward(column, self._size).real - column[0].real
         self._inverse: Inverse
-        if length > _MAX_FACTORED:
+        if length > Tuning.max_factored:
             self._inverse = _blended(column, ridge, is_rough=True)
         else:
             matrix = linalg.toeplitz(column) + np.diag(ridge + 1e-13 * column[0].real)
@@ -85,14 +94,14 @@ class Toeplitz:
             (right_side - image).view(float),
             accuracy,
             known=float(np.vdot(start, 2 * right_side - image).real),
-            memory=_MEMORY,
+            memory=Tuning.memory,
         ).view(kind)
 
 
 def toeplitz_inverse(column: Complexes, ridge: Reals) -> Inverse:
     """Of the matrix with `ridge` added to its diagonal."""
     raised = column + np.median(ridge) * np.eye(1, len(column))[0]
-    return (None if len(column) > _MAX_LEVINSON else _exact(raised)) or _blended(column, ridge)
+    return (None if len(column) > Tuning.max_levinson else _exact(raised)) or _blended(column, ridge)
 
 
 def _exact(column: Complexes) -> Inverse | None:
@@ -129,11 +138,11 @@ def _blended(column: Complexes, ridge: Reals, is_rough: bool = False) -> Inverse
     bohman = (1 - lag) * np.cos(np.pi * lag) + np.sin(np.pi * lag) / np.pi  # It keeps the spectrum positive.
     smoothed = 2 * forward(column * bohman, size).real - column[0].real + ridge.min()
     smoothed = np.maximum(smoothed, 1e-15 * smoothed.max())
-    height = np.log1p((ridge - ridge.min()) / smoothed.min()) / np.log(_RUNG)
+    height = np.log1p((ridge - ridge.min()) / smoothed.min()) / np.log(Tuning.ridge_ratio)
     rungs = np.arange(np.round(height.max()) + 1)[:, None]
     windows = np.cos(np.pi / 2 * (height.clip(max=rungs[-1]) - rungs).clip(-1, 1))
-    inverses = 1 / (smoothed + smoothed.min() * (_RUNG**rungs - 1))
-    is_single = is_rough and smoothed.max() < _SINGLE_RANGE * smoothed.min()
+    inverses = 1 / (smoothed + smoothed.min() * (Tuning.ridge_ratio**rungs - 1))
+    is_single = is_rough and smoothed.max() < Tuning.single_range * smoothed.min()
     windows, inverses = (one.astype(np.float32 if is_single else float) for one in (windows, inverses))
     kind = np.result_type(windows, np.complex64 if np.iscomplexobj(column) else np.float32)
 

@@ -8,14 +8,20 @@ from phasewright._readers.waveform import check_samples, from_waveform, is_susta
 from phasewright._util.arrays import Reals
 from phasewright._util.units import frequency_text, time_text
 
+
+class Tuning:
+    """Of the deconvolution, and of the estimate of the clock."""
+
+    weakest = 1e-3  # Of the stimulus's usual power. Dividing by less would bring up only noise.
+    longest_lead = 0.1  # Seconds kept before the peak: enough for a subwoofer to build up.
+    distinct = 100  # The peak's power over the noise's. Noise alone reaches 30.
+    same_clock = 0.05  # Samples of drift over the whole stimulus: 9 degrees at fs/2.
+    most_drift = 2e-3  # Ten times the distance between two poor crystals.
+    finer = 64  # Steps to a sample.
+
+
 MAX_RECORDED = 1 << 24  # Samples a channel: 87 s at 192 kHz.
 _RATES_APART = 48  # From 8 kHz to 384 kHz.
-_WEAKEST = 1e-3  # Of the stimulus's usual power. Dividing by less would bring up only noise.
-_LONGEST_LEAD = 0.1  # Seconds kept before the peak: enough for a subwoofer to build up.
-_DISTINCT = 100  # The peak's power over the noise's. Noise alone reaches 30.
-_SAME_CLOCK = 0.05  # Samples of drift over the whole stimulus: 9 degrees at fs/2.
-_MOST_DRIFT = 2e-3  # Ten times the distance between two poor crystals.
-_FINER = 64  # Steps to a sample.
 
 
 def from_recording(recording: Reals, fs: float, stimulus: Reals, played_at: float, remarks: list[str]) -> Reading:
@@ -34,7 +40,10 @@ def from_recording(recording: Reals, fs: float, stimulus: Reals, played_at: floa
     if _repeats_its_frequencies(stimulus):
         stretch = 1.0
         for _ in range(3):  # Drift blurs the peaks by which it is measured, so each round measures it better.
-            if abs(step := _drift(division.recording, stimulus, division.rough_lag)) * stimulus.size < _SAME_CLOCK:
+            if (
+                abs(step := _drift(division.recording, stimulus, division.rough_lag)) * stimulus.size
+                < Tuning.same_clock
+            ):
                 break
             stretch *= 1 + step
             division = _Division(_resampled(recording, 1 / stretch), once, fs)
@@ -62,10 +71,10 @@ class _Division:
         self._f, self._power = np.arange(played.size) * fs / size, np.abs(played) ** 2
         local = np.convolve(self._power, np.ones(15) / 15, "same")  # Noise has deep dips, a few bins wide.
         # Against the usual power at each frequency, be the stimulus white or pink.
-        least = _WEAKEST * np.minimum(local.max(), (local * self._f).max() / np.maximum(self._f, self._f[1]))
+        least = Tuning.weakest * np.minimum(local.max(), (local * self._f).max() / np.maximum(self._f, self._f[1]))
         self._is_played = local > least
         matched = fft.rfft(recording - recording.mean(), size) * played.conj()
-        spectra = matched / np.maximum(self._power, least * _WEAKEST**self._is_played), matched
+        spectra = matched / np.maximum(self._power, least * Tuning.weakest**self._is_played), matched
         self._divided, self._matched = (np.roll(fft.irfft(one, size), stimulus.size) for one in spectra)
 
         energy = np.cumsum(stimulus**2)
@@ -74,7 +83,7 @@ class _Division:
         self._end = recording.size + stimulus.size - int(np.searchsorted(energy, 0.999 * energy[-1]))
         low, high = self._f[1:][self._is_played[1:]][[0, -1]]
         # The second harmonic comes early by the time that the sweep takes for an octave.
-        self.lead = max(round(min(lasts / np.log2(2 * high / low) / 4, _LONGEST_LEAD * fs)), 16)
+        self.lead = max(round(min(lasts / np.log2(2 * high / low) / 4, Tuning.longest_lead * fs)), 16)
         sizes = np.abs(self._divided)
         first = int(np.argmax(sizes > sizes.max() / 2))
         self._peak = first + int(sizes[first : first + lasts // 2 + 1].argmax())
@@ -96,8 +105,8 @@ class _Division:
         length = lead * (1 + (int(quiet.argmax()) if quiet.any() else count))
         impulse = self._divided.take(np.arange(peak - lead, peak + length), mode="wrap")
         around = self._divided[max(peak - 4 * lead, 0) : peak + 4 * lead]
-        is_distinct = self._divided[peak] ** 2 > _DISTINCT * floors[0, 0]
-        leads_up = np.mean(around[: 3 * lead] ** 2) * _DISTINCT > self._divided[peak] ** 2
+        is_distinct = self._divided[peak] ** 2 > Tuning.distinct * floors[0, 0]
+        leads_up = np.mean(around[: 3 * lead] ** 2) * Tuning.distinct > self._divided[peak] ** 2
         if not is_distinct or leads_up or is_sustained(impulse):
             raise OptionError(
                 "the stimulus is not found in this recording. Give the very file that was played, or leave the "
@@ -154,16 +163,16 @@ def _repeats_its_frequencies(stimulus: Reals) -> bool:
 
 def _drift(recording: Reals, stimulus: Reals, lag: int) -> float:
     """By what share the recording is too long: how much later than the first half of the stimulus the second comes."""
-    size, reach = fft.next_fast_len(recording.size + stimulus.size, True), int(_MOST_DRIFT * stimulus.size) + 256
+    size, reach = fft.next_fast_len(recording.size + stimulus.size, True), int(Tuning.most_drift * stimulus.size) + 256
     heard, halves, n = fft.rfft(recording, size), _halves(stimulus), np.arange(stimulus.size)
     near, window = (lag + np.arange(-reach, reach)) % size, np.hanning(2 * reach)
     first, second = (
         fft.rfft(fft.irfft(heard * fft.rfft(half, size).conj(), size)[near] * window, 4 * reach) for half in halves
     )
     # Weighting by frequency sharpens the peak, which the bass of a pink stimulus would blunt.
-    match = fft.fftshift(fft.irfft(second * first.conj() * np.arange(first.size) ** 2, 4 * reach * _FINER))
+    match = fft.fftshift(fft.irfft(second * first.conj() * np.arange(first.size) ** 2, 4 * reach * Tuning.finer))
     early, late = (np.average(n, weights=half**2) for half in halves)
-    return float((match.argmax() - match.size // 2) / _FINER / (late - early))
+    return float((match.argmax() - match.size // 2) / Tuning.finer / (late - early))
 
 
 def _resampled(samples: Reals, ratio: float) -> Reals:

@@ -72,8 +72,8 @@ def test_solutions_that_are_far_out_or_past_the_tables(flatness, count, flatness
 
 
 def test_a_search_that_falls_short_says_so(monkeypatch):
-    monkeypatch.setattr(monodromy, "_MAX_ROUNDS", 1)
-    monkeypatch.setattr(monodromy, "_FRESH_PATHS", 4)
+    monkeypatch.setattr(monodromy.Tuning, "max_rounds", 1)
+    monkeypatch.setattr(monodromy.Tuning, "fresh_paths", 4)
     with pytest.warns(pw.DesignWarning, match="has 128"):
         solutions(3, 0, 7)
 

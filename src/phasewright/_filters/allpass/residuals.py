@@ -1,4 +1,8 @@
-"""The errors of an all-pass and their gradients, for the descent on poles."""
+"""The errors of an all-pass and their gradients, for the descent on poles.
+
+Each pole p = r·exp(jφ) adds the lag ω + 2·atan2(r·sin(ω − φ), 1 − r·cos(ω − φ)), and the group delay
+(1 − r²) / |exp(jω) − p|² (Deczky, "Synthesis of recursive digital filters using the minimum p-error criterion", 1972).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

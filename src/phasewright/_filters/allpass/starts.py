@@ -15,11 +15,17 @@ from phasewright._filters.poles.roots import clipped, reflected, with_conjugates
 from phasewright._spec import Goal
 from phasewright._util.arrays import Complexes, Flags, Indices, Reals
 
-_SPARE_SHARES = (0.0, 0.06, 0.12, 0.2, 0.3, 0.42, 0.56, 0.75)  # Of the total lag, for the gaps between the bands.
-_PANELS = 256
-_IDLE = 1e-3
-_LITTLE_BEND = 0.1  # Radians: the spread of a pole's delay over the bands, times their width.
-_OVERLAP = 0.4  # A pole's distance from the circle, in units of the distance to its neighbours.
+
+class Tuning:
+    """Of the starts of an all-pass."""
+
+    spare_shares = (0.0, 0.06, 0.12, 0.2, 0.3, 0.42, 0.56, 0.75)  # Of the total lag, for the gaps between the bands.
+    panels = 256
+    idle = 1e-3
+    little_bend = 0.1  # Radians: the spread of a pole's delay over the bands, times their width.
+    overlap = 0.4  # A pole's distance from the circle, in units of the distance to its neighbours.
+    exchanges = 4
+    lag_panels = 32  # Few, so that the noise of a measurement does not pass for a negative delay.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,7 @@ class Plan:
 def stretches_of(bands: list[BandLag]) -> list[Stretch]:
     stretches: list[Stretch] = []
     for band in bands:
-        picked = np.unique(np.linspace(0, len(band.w) - 1, _PANELS + 1).round().astype(int))
+        picked = np.unique(np.linspace(0, len(band.w) - 1, Tuning.panels + 1).round().astype(int))
         w, lag = band.w[picked], band.lag[picked]
         if not stretches or w[0] > stretches[-1].w[-1] + 1e-9:
             stretches.append(Stretch(w, lag, band.target.fixes_phase))
@@ -80,11 +86,11 @@ def plans(stretches: list[Stretch], order: int, delay: float | None) -> list[Pla
     if delay is not None:
         delays = [delay]
     elif width < 1e-9:
-        delays = [order * (1 - share) for share in _SPARE_SHARES]
+        delays = [order * (1 - share) for share in Tuning.spare_shares]
     else:
         # An even delay across the axis is among them: a wide band leaves little to spare.
         even = gaps.sum() / np.pi
-        shares = [even, *(share * min(1, 2.5 * even + 3 / order) for share in _SPARE_SHARES)]
+        shares = [even, *(share * min(1, 2.5 * even + 3 / order) for share in Tuning.spare_shares)]
         delays = [(total * (1 - share * (even > 1e-9)) - asked) / width for share in shares]
     found: dict[tuple[float, ...], Plan] = {}
     for bulk in delays:
@@ -105,7 +111,7 @@ def spread_poles(plan: Plan, order: int, radius: float, from_dc: bool) -> Point:
     turns = np.arange(0 if from_dc else 1, order + 1, 2)
     angles, below, above = (np.interp(np.pi * (turns + shift), lag, w) for shift in (0, -1, 1))
     below, above = np.where(turns == 0, above, angles - below), np.where(turns == order, angles - below, above - angles)
-    radii = np.exp(-_OVERLAP * np.minimum(below + above, 4 * np.minimum(below, above)))
+    radii = np.exp(-Tuning.overlap * np.minimum(below + above, 4 * np.minimum(below, above)))
     poles: Complexes = radii * np.exp(1j * angles)
     is_real = (turns == 0) | (turns == order)
     return Point(clipped(with_conjugates(poles[~is_real], poles[is_real].real), radius), plan.delay)
@@ -143,7 +149,7 @@ def idle(poles: Complexes, stretches: list[Stretch]) -> Flags:
     """Which poles are so near the circle, and so far from the bands, that they hardly affect them."""
     angles = np.abs(np.angle(poles))
     away = np.min([np.abs(angles - np.clip(angles, *one.w[[0, -1]])) for one in stretches], axis=0)
-    return 1 - np.abs(poles) < _IDLE * away
+    return 1 - np.abs(poles) < Tuning.idle * away
 
 
 def reseated(point: Point, stretches: list[Stretch], radius: float) -> Iterator[Point]:
@@ -169,7 +175,7 @@ def reseated(point: Point, stretches: list[Stretch], radius: float) -> Iterator[
         return Point(new, point.delay + fitting_delay(new, stretches) - fitting_delay(poles, stretches))
 
     for moved, needed in ((reals[: abs(side)], 1), (reals[:2], 2), (pairs[:1], 1)):
-        if len(moved) < needed or knots[moved[0]] > _LITTLE_BEND or len(row) < 2:
+        if len(moved) < needed or knots[moved[0]] > Tuning.little_bend or len(row) < 2:
             continue
         is_moved = np.isin(np.arange(len(poles)), moved) | np.isin(poles, poles[moved][poles[moved].imag > 0].conj())
         count = len(row) + is_moved.sum() // (1 if side else 2)
@@ -177,7 +183,7 @@ def reseated(point: Point, stretches: list[Stretch], radius: float) -> Iterator[
         new = np.exp(logs.real * len(row) / count + 1j * logs.imag) * (side or 1)
         upper, middle = (new[(count + 1) // 2 :], new[count // 2 : (count + 1) // 2]) if side else (new, new[:0])
         yield start(np.append(poles[~is_moved & ~is_in_row], with_conjugates(upper, middle.real)))
-    if not side and reals.size and knots[reals[0]] < _LITTLE_BEND:  # A lone real pole can only come nearer.
+    if not side and reals.size and knots[reals[0]] < Tuning.little_bend:  # A lone real pole can only come nearer.
         centre = widest.w.mean()
         yield start(np.append(np.delete(poles, reals[0]), np.tan(np.pi / 4 - centre / 2)))
 
@@ -223,7 +229,6 @@ def _lags(stretches: list[Stretch], delay: float, gap_lags: Reals) -> list[Reals
 # tangent T, the residual T·S - R is linear in Q's coefficients.
 
 POINTS_PER_ORDER = 10
-_EXCHANGES = 4
 
 
 def denominator_phase(w: Reals, lag: Reals, order: int) -> Reals:
@@ -247,7 +252,7 @@ def tangent_start(
     if kind == "chebyshev":
         # The paper leaves its order + 1 frequencies open. Moving them to the last fit's peaks finds the best ones.
         fits = [denominator]
-        for _ in range(_EXCHANGES):
+        for _ in range(Tuning.exchanges):
             fits.append(_levelled(equations[_peaks(equations @ fits[-1], order + 1)]))
         denominator = min(fits[1:], key=lambda here: np.abs(equations @ here).max())
     residuals = equations @ denominator
@@ -276,8 +281,6 @@ def _solved(equations: Reals, residuals: Reals) -> Reals:
 
 # How much lag the bands ask for, which says what order and delay they need before any filter is tried.
 
-_LAG_PANELS = 32  # Few, so that the noise of a measurement does not pass for a negative delay.
-
 
 @dataclass(frozen=True, eq=False)
 class Demand:
@@ -290,7 +293,9 @@ class Demand:
     @property
     def least_delay(self) -> float:
         """The least bulk delay that asks no negative group delay of the filter."""
-        grids = [(np.linspace(one.w[0], one.w[-1], _LAG_PANELS + 1), one) for one in self.stretches if len(one.w) > 1]
+        grids = [
+            (np.linspace(one.w[0], one.w[-1], Tuning.lag_panels + 1), one) for one in self.stretches if len(one.w) > 1
+        ]
         slopes = [np.diff(np.interp(w, one.w, one.lag)) / np.diff(w) for w, one in grids]
         return -float(np.concatenate(slopes).min()) if slopes else 0.0
 

@@ -25,15 +25,21 @@ from phasewright._filters.poles.descent import levenberg_marquardt
 from phasewright._filters.poles.lattice import Lattice
 from phasewright._util.arrays import EPSILON, Complexes, Flags, Indices, Reals
 
+
+class Tuning:
+    """Of the searches for a witness and for the level that it proves."""
+
+    near_top = 0.98
+    tight = 1 - 8e-4
+    shortfalls = np.geomspace(0.999, 1e-4, 128).tolist()  # Of the levels that are tried, from the error.
+    lawson_rounds = 40
+    nearly_null = (1e-1, 1e-2, 1e-3, 1e-4)  # Zeros so near to the circle are put on it, in one witness each.
+    pinned = 1e-3  # A null so near to a pinned one is moved onto it.
+    off_pin = 1e-10  # Ten times what is left when a pin is closed.
+    past_limit = 1 + 1e-4
+
+
 _ROUNDINGS = 16  # Per root, per radian of phase and per column: several times what the arithmetic can lose.
-_NEAR_TOP = 0.98
-_TIGHT = 1 - 8e-4
-_SHORTFALLS = np.geomspace(0.999, 1e-4, 128).tolist()  # Of the levels that are tried, from the error.
-_LAWSON_ROUNDS = 40
-_NEARLY_NULL = (1e-1, 1e-2, 1e-3, 1e-4)  # Zeros so near to the circle are put on it, in one witness each.
-_PINNED = 1e-3  # A null so near to a pinned one is moved onto it.
-_OFF_PIN = 1e-10  # Ten times what is left when a pin is closed.
-_PAST_LIMIT = 1 + 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +95,7 @@ class Pencil:
         sizes, u = np.abs(self.errors), np.zeros(len(self.errors))
         if not sizes.any():
             return u
-        is_high = sizes >= _NEAR_TOP * sizes.max()
+        is_high = sizes >= Tuning.near_top * sizes.max()
         slopes = (self.errors.conj()[:, None] * self.misfit)[is_high].real / sizes.max() ** 2
         slopes[:, -self.denominator.shape[1] :] -= self.denominator[is_high].real
         whitening = np.linalg.qr(self._stacked(is_high | self.is_pin), mode="r")
@@ -116,10 +122,10 @@ def complex_bound(problem: IirProblem, point: Point, error: float, thorough: boo
         return 0.0
     pencil = Pencil.of(problem, point, soft)
     bound = pencil.least(pencil.balancing())[0]
-    if bound < _TIGHT * error:
+    if bound < Tuning.tight * error:
         bound = max(bound, _with_hard_limits(Pencil.of(problem, point, rows, error), table.is_hard[rows], error))
     u = np.ones(len(soft))
-    for _ in range(_LAWSON_ROUNDS if thorough and bound < _TIGHT * error else 0):
+    for _ in range(Tuning.lawson_rounds if thorough and bound < Tuning.tight * error else 0):
         value, errors = pencil.least(u)
         if not value:
             break
@@ -138,8 +144,8 @@ def _with_hard_limits(pencil: Pencil, is_hard: Flags, error: float) -> float:
         scale = np.where(is_hard, 1 - shortfall, 1)
         return replace(pencil, misfit=pencil.misfit * scale[:, None]).least(u / scale**2)[0] <= (1 - shortfall) * error
 
-    proved = bisect.bisect_left(_SHORTFALLS, True, key=is_unproved) if u[is_hard].any() else 0
-    return (1 - _SHORTFALLS[proved - 1]) * error if proved else 0.0
+    proved = bisect.bisect_left(Tuning.shortfalls, True, key=is_unproved) if u[is_hard].any() else 0
+    return (1 - Tuning.shortfalls[proved - 1]) * error if proved else 0.0
 
 
 def gain_bound(problem: IirProblem, point: Point) -> float:
@@ -147,16 +153,16 @@ def gain_bound(problem: IirProblem, point: Point) -> float:
     if table.is_hard.any() and (here := problem.at(point)).levels(here.errors)[1] > 0.99:
         # Only a witness that breaks a hard limit can say on which side of it a rival lies.
         point = levenberg_marquardt(
-            replace(problem, hard_limit=_PAST_LIMIT, penalty_weight=1e3), point, 12, 1e-5, 0.03
+            replace(problem, hard_limit=Tuning.past_limit, penalty_weight=1e3), point, 12, 1e-5, 0.03
         ).here.point
     own, factors = (
         np.abs(problem.on(point, np.arange(len(table.w))).own),
         Basis(point.poles, table.zeros).factors(point.numerator),
     )
     sizes = np.sort(np.abs(factors), axis=1)
-    nulls = {tuple(sizes[:, 0] > (1 - near) * sizes[:, 1]) for near in _NEARLY_NULL}
+    nulls = {tuple(sizes[:, 0] > (1 - near) * sizes[:, 1]) for near in Tuning.nearly_null}
     # Every rival keeps a pin, so a witness that is just too high or too low there says on which side the rival lies.
-    scales = (1 - _OFF_PIN, 1 + _OFF_PIN) if table.wanted[table.is_pin].any() else (1,)
+    scales = (1 - Tuning.off_pin, 1 + Tuning.off_pin) if table.wanted[table.is_pin].any() else (1,)
     return max(
         _by_alternation(table, point.poles, factors, np.array(is_null, bool), scale * own)
         for is_null in nulls
@@ -172,7 +178,7 @@ def _by_alternation(table: IirTable, poles: Complexes, factors: Complexes, is_nu
     is_shared, degree = np.zeros(len(angles), bool), table.order + table.zeros
     for pin in np.unique(table.w[rows[table.is_pin[rows] & (table.wanted[rows] == 0)]]):
         count = 2 if 0 < pin < np.pi else 1
-        nearest = np.flatnonzero(~is_shared & (np.abs(np.abs(angles) - pin) < _PINNED))[:count]
+        nearest = np.flatnonzero(~is_shared & (np.abs(np.abs(angles) - pin) < Tuning.pinned))[:count]
         if len(nearest) == count:
             angles[nearest], is_shared[nearest], degree = np.copysign(pin, angles[nearest]), True, degree - count
     others = np.concatenate([factors[~is_null], np.column_stack([np.ones(len(poles)), -poles])])

@@ -22,15 +22,19 @@ from phasewright._filters.poles.roots import clipped, padded, reflected, with_co
 from phasewright._spec import Goal
 from phasewright._util.arrays import Complexes, Indices, Reals
 
-_SCAN = 16  # Delays.
-_OFFSETS = 4  # Over half a turn: the numerator's sign gives the other half.
-_NEAR = 1.5  # Of the tolerances.
-_LOOSE = 0.03  # A linear fit holds the gain as tightly as the phase, so some starts must ask less of that.
-_SLACK_SHARE = (
-    0.05  # The cap and one-sided masks ask for no value: in a linear fit they only keep it from running wild.
-)
-_LEVELLINGS = 6  # Each makes the largest errors of gain on the two sides equal.
-_PLAIN_ROUNDS = 3  # Before these, the errors say little about where the peaks will be.
+
+class Tuning:
+    """Of the starts of a pole-zero filter."""
+
+    scan = 16  # Delays.
+    offsets = 4  # Over half a turn: the numerator's sign gives the other half.
+    near = 1.5  # Of the tolerances.
+    loose = 0.03  # A linear fit holds the gain as tightly as the phase, so some starts must ask less of that.
+    slack_share = (
+        0.05  # The cap and one-sided masks ask for no value: in a linear fit they only keep it from running wild.
+    )
+    levellings = 6  # Each makes the largest errors of gain on the two sides equal.
+    plain_rounds = 3  # Before these, the errors say little about where the peaks will be.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,7 @@ class Aim:
             if self.follows and count:
                 aim = replace(aim, turns=np.interp(everywhere, rows, np.unwrap(np.angle(here.own * here.turning))))
             own, weights = aim._wanted(rows, here.level)
-            if evened and count >= _PLAIN_ROUNDS:
+            if evened and count >= Tuning.plain_rounds:
                 stress *= np.interp(everywhere, rows, np.abs(here.own - own) * weights) + 1e-300
                 stress = np.maximum(stress / stress.max(), 1e-4)
             weights, lattice = weights * np.sqrt(stress[rows]), Lattice(here.point.poles)
@@ -82,7 +86,7 @@ class Aim:
         is_angle = (table.measure[rows] == Measure.PHASE) | (table.measure[rows] == Measure.DELAY)
         is_slack = table.is_cap[rows] | (table.side[rows] != 0)
         return own, table.stiffness(rows, level) * np.where(
-            is_angle, self.angle_share, np.where(is_slack, _SLACK_SHARE, 1)
+            is_angle, self.angle_share, np.where(is_slack, Tuning.slack_share, 1)
         )
 
     def _fit(self, poles: Complexes, last: IirResiduals | None = None, stress: Reals | None = None) -> IirResiduals:
@@ -102,7 +106,7 @@ def refitted(problem: IirProblem, point: Point, poles: Complexes, delay: float) 
     poles = table.blunted(clipped(poles, problem.radius))
     old = problem.on(point, rows := table.rows_for(poles))
     own = old.own * np.exp(1j * (point.delay - delay) * table.turn[rows])
-    weights = table.stiffness(rows, old.level) * np.where(table.is_cap[rows], _SLACK_SHARE, 1)
+    weights = table.stiffness(rows, old.level) * np.where(table.is_cap[rows], Tuning.slack_share, 1)
     return problem.fitted(poles, delay, rows, own, weights).point
 
 
@@ -118,7 +122,7 @@ def with_roots(problem: IirProblem, poles: Complexes, zeros: Complexes, delay: f
     passing = np.flatnonzero(table.limits_gain & (table.wanted > 0))
     gain, wanted = np.abs(shape(passing) * table.plant[passing]) + 1e-150, table.wanted[passing]
     above, below, scale = table.weight[passing], table.lower_weight[passing], np.median(wanted / gain)
-    for _ in range(_LEVELLINGS):
+    for _ in range(Tuning.levellings):
         high, low = ((scale * gain - wanted) * above).argmax(), ((scale * gain - wanted) * below).argmin()
         if total := above[high] * gain[high] + below[low] * gain[low]:
             scale = (above[high] * wanted[high] + below[low] * wanted[low]) / total
@@ -143,7 +147,7 @@ def starts(goal: Goal, problem: IirProblem, delay: float | None) -> Iterator[Poi
     yield best.with_poles(even, 12, evened=True)
     if delay is None:
         yield from (aim.with_poles(even, 6) for aim in aims[1:6])
-    yield replace(best, angle_share=_LOOSE).with_poles(octaves, 8)
+    yield replace(best, angle_share=Tuning.loose).with_poles(octaves, 8)
     yield best.with_numerator(spread_poles(goal, order, (order + 1) // 2, 1.0))
     if delay is not None:
         yield from (aim.with_poles(even, 6) for aim in aims[1:3])
@@ -152,7 +156,7 @@ def starts(goal: Goal, problem: IirProblem, delay: float | None) -> Iterator[Poi
         poles = spread_poles(
             goal, order, int(random.integers(order // 2, order + 1)), random.uniform(0.2, 1.5), count % 2 == 0
         )
-        aim = replace(aim, angle_share=_LOOSE ** random.random())
+        aim = replace(aim, angle_share=Tuning.loose ** random.random())
         yield aim.with_poles(poles, 2) if count % 3 == 2 else aim.with_numerator(poles)
 
 
@@ -170,7 +174,7 @@ def classical_start(goal: Goal, problem: IirProblem, delay: float | None) -> Poi
     if not (roots := elliptic(problem.table) or gain_curve(problem.table)):
         return None
     point = with_roots(problem, *roots, delay)
-    return point if has_free_phase(goal) or problem.at(point).merit < math.log(_NEAR) else None
+    return point if has_free_phase(goal) or problem.at(point).merit < math.log(Tuning.near) else None
 
 
 def likely_delays(goal: Goal, order: int, zeros: int) -> Reals:
@@ -179,7 +183,7 @@ def likely_delays(goal: Goal, order: int, zeros: int) -> Reals:
     width = np.pi - sum(high - low for low, high in goal.outside(bands))
     excess = [np.median(one.plant.group_delay(one.dense_grid) - one.group_delay(one.dense_grid, 0.0)) for one in bands]
     most = order * np.pi / width + max(zeros - order, 0) if width > 1e-9 else order + zeros
-    return max(excess, default=0.0) + most * np.linspace(0, 1, _SCAN) ** 1.3
+    return max(excess, default=0.0) + most * np.linspace(0, 1, Tuning.scan) ** 1.3
 
 
 def _aims(goal: Goal, problem: IirProblem, delay: float | None) -> list[Aim]:
@@ -200,11 +204,13 @@ def _aims(goal: Goal, problem: IirProblem, delay: float | None) -> list[Aim]:
     random, choices = np.random.default_rng(2), [np.zeros(len(table.w))]
     if count := len(np.unique(stretch[is_free])):
         is_alone = count == 1 and not fixed
-        offsets = np.arange(1, _OFFSETS)[:, None] * np.pi / _OFFSETS * np.ones(stretch.max() + 1)
-        offsets = offsets if is_alone else random.uniform(-np.pi, np.pi, (3 * _OFFSETS, stretch.max() + 1))
+        offsets = np.arange(1, Tuning.offsets)[:, None] * np.pi / Tuning.offsets * np.ones(stretch.max() + 1)
+        offsets = offsets if is_alone else random.uniform(-np.pi, np.pi, (3 * Tuning.offsets, stretch.max() + 1))
         choices += [row[stretch] * is_free for row in offsets]
     delays = likely_delays(goal, table.order, table.zeros).tolist() if delay is None else [delay]
-    return [Aim(problem, one, turns) for one in delays for turns in choices[: _OFFSETS if delay is None else None]]
+    return [
+        Aim(problem, one, turns) for one in delays for turns in choices[: Tuning.offsets if delay is None else None]
+    ]
 
 
 def _minimum_phase(problem: IirProblem, depth: float) -> Reals:

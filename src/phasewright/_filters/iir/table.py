@@ -15,19 +15,23 @@ from phasewright._result import scored_kinds
 from phasewright._spec import Goal, Kind, Target, Waveform
 from phasewright._util.arrays import Complexes, Flags, Indices, Reals
 
-_SEEN_PER_RIPPLE = 4
-_MAX_LANDMARKS, _SEEN_LANDMARKS = 4_000, 96
-_MAX_POINTS, _SEEN_POINTS = 20_000, 320  # Of a measurement.
-_FAINT = 1e-9  # Below this share of its peak gain, a plant has no phase to speak of.
-_EVERY_SAMPLE, _SEEN_SAMPLES = 4_000, 160  # After so many, a mask's samples thin out, by as many again.
-_SHORT_RECORD = 1 << 16  # Samples that cost little to follow.
-_AFTER_FREQUENCIES = 4.0  # A mask's grid starts here, out of any pole's way.
-_DENSE, _COARSE = 100, 24  # Points to a ripple. A peak needs more of them than an integral.
-_ASIDE = 1e-6  # Of its weight: a band that is set aside still keeps a fit from running wild.
-_BETWEEN_POINTS = 1 / 16  # Measured points fix a resonance that is narrower than their spacing, down to this share.
-_PIN_WEIGHT = 1e4  # Closing a pin at the end then costs far less than the gap of a proof. Masks have no proof.
-_DECAYS = 8  # Time constants.
-_LEAST_MEMORY, _MOST_MEMORY = 1 << 10, 1 << 20  # Samples. The time of a step grows with it.
+
+class Tuning:
+    """Of the grids. A descent sees a few of their points, and the finish all."""
+
+    seen_per_ripple = 4
+    max_critical, seen_critical = 4_000, 96
+    max_points, seen_points = 20_000, 320  # Of a measurement.
+    faint = 1e-9  # Below this share of its peak gain, a plant has no phase to speak of.
+    every_sample, seen_samples = 4_000, 160  # After so many, a mask's samples thin out, by as many again.
+    short_record = 1 << 16  # Samples that cost little to follow.
+    after_frequencies = 4.0  # A mask's grid starts here, out of any pole's way.
+    dense, coarse = 100, 24  # Points to a ripple. A peak needs more of them than an integral.
+    aside = 1e-6  # Of its weight: a band that is set aside still keeps a fit from running wild.
+    between_points = 1 / 16  # Measured points fix a resonance that is narrower than their spacing, down to this share.
+    pin_weight = 1e4  # Closing a pin at the end then costs far less than the gap of a proof. Masks have no proof.
+    decays = 8  # Time constants.
+    least_memory, most_memory = 1 << 10, 1 << 20  # Samples. The time of a step grows with it.
 
 
 class Measure(IntEnum):
@@ -78,7 +82,7 @@ def band_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
             w, seen = _grids(ends[0], ends[1], ripples, density, np.sort(marks), goal)
             if target.points is not None:  # Only those count.
                 w = np.sort(_folded(target.points[(low <= target.points) & (target.points <= high)], half_turns))
-                w, seen = (w[:: 1 + len(w) // most] for most in (_MAX_POINTS, _SEEN_POINTS))
+                w, seen = (w[:: 1 + len(w) // most] for most in (Tuning.max_points, Tuning.seen_points))
             for kind in scored_kinds(target) if w.size else ():
                 term = _band_term(target, kind, w, seen, half_turns)
                 is_level = target.high == 0 and kind == "tolerance" and not target.is_stop and is_gain_only(goal)
@@ -97,15 +101,17 @@ def cap_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
 def mask_terms(goal: Goal, delay: float, memory: int) -> Iterator[Term]:
     for mask in goal.masks:
         asked = mask.asked(delay, memory)
-        last = mask.drive.start + len(mask.drive.samples) + max(memory, min(2 * memory, _SHORT_RECORD))
+        last = mask.drive.start + len(mask.drive.samples) + max(memory, min(2 * memory, Tuning.short_record))
         if not (count := int(np.count_nonzero(asked.n <= max(last, *asked.n[:1], 0)))):
             continue
-        places = _thinning(count, _EVERY_SAMPLE)
+        places = _thinning(count, Tuning.every_sample)
         asked = asked.where(places)
         is_pin = asked.tolerance == 0
         weight = asked.weight / np.where(is_pin, 1, asked.tolerance)
-        w = _AFTER_FREQUENCIES + 3 * np.log1p(places) / math.log1p(count)
-        seen = np.append(w[np.searchsorted(places, _thinning(count, _SEEN_SAMPLES))], w[is_pin][:_SEEN_SAMPLES])
+        w = Tuning.after_frequencies + 3 * np.log1p(places) / math.log1p(count)
+        seen = np.append(
+            w[np.searchsorted(places, _thinning(count, Tuning.seen_samples))], w[is_pin][: Tuning.seen_samples]
+        )
         yield Term(
             Measure.SAMPLE,
             w,
@@ -152,8 +158,12 @@ def _grids(low: float, high: float, ripples: int, density: int, marks: Reals, go
             parts += [low + steps, high - steps[:: 1 if high < np.pi or width > 30 * low > 0 else 4]]
         return np.unique(np.clip(np.concatenate(parts), low, high))
 
-    dense = points(density, quartered(marks) if 4 * len(marks) < _MAX_LANDMARKS else marks, _MAX_LANDMARKS, finest / 30)
-    return dense[np.diff(dense, append=np.inf) > 1e-12], points(_SEEN_PER_RIPPLE, marks, _SEEN_LANDMARKS, finest)
+    dense = points(
+        density, quartered(marks) if 4 * len(marks) < Tuning.max_critical else marks, Tuning.max_critical, finest / 30
+    )
+    return dense[np.diff(dense, append=np.inf) > 1e-12], points(
+        Tuning.seen_per_ripple, marks, Tuning.seen_critical, finest
+    )
 
 
 def _band_term(target: Target, kind: Kind, w: Reals, seen: Reals, half_turns: int) -> Term:
@@ -161,7 +171,7 @@ def _band_term(target: Target, kind: Kind, w: Reals, seen: Reals, half_turns: in
     true_w = np.clip((half_turns + 1) * np.pi - w if is_mirrored else w + half_turns * np.pi, target.low, target.high)
     measure, plant = Measure.COMPLEX if target.is_stop else _MEASURES[kind], target.plant.response(true_w)
     if measure >= Measure.PHASE:
-        is_audible = np.abs(plant) >= _FAINT * np.abs(plant).max()
+        is_audible = np.abs(plant) >= Tuning.faint * np.abs(plant).max()
         w, true_w, plant = w[is_audible], true_w[is_audible], plant[is_audible]
     is_pin = target.is_pin and kind == "tolerance"
     below, above = (np.ones(len(w)),) * 2 if is_pin else target.tolerance(kind, true_w)
@@ -190,7 +200,7 @@ class IirTable(ErrorTable):
         self, goal: Goal, order: int, zeros: int, delay: float | None, for_peaks: bool, hard_only: bool
     ) -> None:
         """Only masks need the `delay`."""
-        self.zeros, size, density = zeros, order + zeros, _DENSE if for_peaks else _COARSE
+        self.zeros, size, density = zeros, order + zeros, Tuning.dense if for_peaks else Tuning.coarse
         memory = _memory(goal, size, delay or 0.0)
         terms = [
             *band_terms(goal, size, density),
@@ -201,7 +211,7 @@ class IirTable(ErrorTable):
         super().__init__([term.w for term in terms], [term.seen for term in terms], order, width or np.pi)
         self.drives = {index: term.drive for index, term in enumerate(terms) if term.drive is not None}
         # What a mask cannot see to its end must have died away by then.
-        self.radius = math.exp(-_DECAYS / memory) if any(mask.last > memory for mask in goal.masks) else 1.0
+        self.radius = math.exp(-Tuning.decays / memory) if any(mask.last > memory for mask in goal.masks) else 1.0
 
         def column(name: str) -> NDArray[Any]:
             return np.concatenate([np.broadcast_to(getattr(term, name), len(term.w)) for term in terms])
@@ -212,12 +222,12 @@ class IirTable(ErrorTable):
         self.weight, self.lower_weight = column("weight"), column("lower_weight")
         self.is_hard, self.is_pin, self.floor = column("is_hard"), column("is_pin"), np.zeros(len(self.w))
         self._point_width = column("point_width")
-        self.least_damping = np.where(self._point_width > 0, _BETWEEN_POINTS, 1.0)
+        self.least_damping = np.where(self._point_width > 0, Tuning.between_points, 1.0)
         self.limits_gain = (self.measure <= Measure.GAIN) & ~self.is_cap & ~self.is_pin & (self.plant != 0)
         is_soft = ~self.is_hard & ~self.is_pin
         if hard_only:
             self.weight, self.lower_weight = (
-                np.where(is_soft, _ASIDE * one, one) for one in (self.weight, self.lower_weight)
+                np.where(is_soft, Tuning.aside * one, one) for one in (self.weight, self.lower_weight)
             )
         if hard_only or not is_soft.any():  # With nothing else to minimise, the limits get the widest margin.
             self.is_hard &= self.is_cap
@@ -228,10 +238,10 @@ class IirTable(ErrorTable):
         is_angle = (self.measure == Measure.PHASE) | (self.measure == Measure.DELAY)
         rate = np.where(self.measure == Measure.DELAY, ripple_rate, 1) / np.where(is_angle, self.wanted, 1)
         strictest = (self.weight * rate)[~self.is_hard & ~self.is_pin].max(initial=0)
-        pin_weight = PIN_WEIGHT if goal.masks else _PIN_WEIGHT
+        pin_weight = PIN_WEIGHT if goal.masks else Tuning.pin_weight
         self.weight[self.is_pin] = self.lower_weight[self.is_pin] = pin_weight * (strictest or 1)
         self._stiffness = self.weight * rate * np.abs(self.plant)
-        self._stride = np.array([np.diff(np.unique(term.sample)).min(initial=_MOST_MEMORY) for term in terms])[
+        self._stride = np.array([np.diff(np.unique(term.sample)).min(initial=Tuning.most_memory) for term in terms])[
             self.term
         ]
         self._place = np.interp(np.arange(len(self.w)), self._seen, np.arange(len(self._seen)))
@@ -257,5 +267,7 @@ def _memory(goal: Goal, size: int, delay: float) -> int:
     """For how long a useful filter might ring: as long as the plant, and far longer than any time that is named."""
     times = [abs(edge + delay) for mask in goal.masks for edge in (mask.first, mask.last) if math.isfinite(edge)]
     times += [size / (band.high - band.low) for band in goal.bands if band.low < band.high]
-    longest = max([_LEAST_MEMORY, *(32 * time for time in times), *(len(mask.drive.samples) for mask in goal.masks)])
-    return int(min(longest, _MOST_MEMORY))
+    longest = max(
+        [Tuning.least_memory, *(32 * time for time in times), *(len(mask.drive.samples) for mask in goal.masks)]
+    )
+    return int(min(longest, Tuning.most_memory))

@@ -1,4 +1,14 @@
-"""A maximally flat filter as a polynomial with many digits, and whether its gain is monotone."""
+"""A filter as a polynomial Q, in which flatness at DC is a matter of its first coefficients.
+
+With t = (1 − 1/z)/(1 + 1/z), a filter of order n is H = Q(t)/(1 + t)ⁿ. Then:
+
+- it has K zeros at Nyquist if Q has degree n − K;
+- Q(0) is its gain at DC, and Q′(0) = n − 2·delay, which is called its `lead` here;
+- Q(−t) is the filter reversed in time;
+- its squared gain is Q(t)·Q(−t)/(1 − t²)ⁿ, at t = j·tan(ω/2).
+
+The filters are those of Selesnick and Burrus, "Nonlinear-phase maximally-flat lowpass FIR filter design", 1996.
+"""
 
 import decimal
 import math
@@ -82,14 +92,7 @@ class Complex:
         return complex(float(self.real), float(self.imag))
 
 
-# A filter as a polynomial Q, in which flatness at DC is a matter of its first coefficients.
-#
-# With t = (1 − 1/z)/(1 + 1/z), a filter of order n is H = Q(t)/(1 + t)ⁿ. Then:
-#
-# - it has K zeros at Nyquist if Q has degree n − K;
-# - Q(0) is its gain at DC, and Q′(0) = n − 2·delay, which is called its `lead` here;
-# - Q(−t) is the filter reversed in time;
-# - its squared gain is Q(t)·Q(−t)/(1 − t²)ⁿ, at t = j·tan(ω/2).
+# The polynomial Q.
 
 
 class Flatness(NamedTuple):

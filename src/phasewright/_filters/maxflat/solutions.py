@@ -1,4 +1,9 @@
-"""All the filters of one flatness, those of region II included."""
+"""All the filters of one flatness.
+
+The first coefficients of Q(t)·Q(−t) must be those of a flat power, and Q must start like a pure delay (see
+`polynomial.py`). In region II those equations are quadratic, and have many solutions. They are found by monodromy (Duff
+and others, "Solving polynomial systems via homotopy continuation and monodromy", 2019), and then polished.
+"""
 
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -25,10 +30,21 @@ from phasewright._util.errors import SpecError, warn
 from phasewright._util.progress import report_progress
 from phasewright._util.threads import one_blas_pool
 
+
+class Tuning:
+    """Of Newton's method and of the path following."""
+
+    max_newton_steps = 10
+    fresh_paths = 128  # In each round.
+    loops = 2  # For each known solution, in each round.
+    max_rounds = 40
+    max_steps = 300
+    same = 1e-6
+
+
 # Region II, M > 2L + 2: the equations are quadratic in Q, and Newton's method solves them from a near start.
 
 _ROUGH = Decimal("1e-3")  # Enough for a filter that is only the start of the next one.
-_MAX_NEWTON_STEPS = 10
 
 
 def least_delay_filter(flatness: Flatness) -> Series:
@@ -47,7 +63,7 @@ def least_delay_filter(flatness: Flatness) -> Series:
 
 def refined(q: Series, flatness: Flatness, tolerance: Decimal = TOLERANCE) -> Series | None:
     """The solution near `q`, or None if there is none."""
-    for _ in range(_MAX_NEWTON_STEPS):
+    for _ in range(Tuning.max_newton_steps):
         step = _newton_step(q, flatness)
         q = q + step
         if abs(step[1]) < tolerance and max(abs(step)) < tolerance * max(abs(q)):
@@ -119,11 +135,6 @@ Route = Callable[[Reals, Indices], tuple[Complexes, Complexes]]  # Time and path
 # L -> M -> the number of solutions, which tells the search when it has them all. Up to M = 7 these are the paper's
 # table 1; the others are dimensions of the quotient by a Gröbner basis, modulo 32003. For L = 0 there are 2^M.
 _COUNTS = {1: {5: 16, 6: 26, 7: 48, 8: 78, 9: 152, 10: 278}, 2: {7: 24, 8: 38, 9: 66, 10: 112}, 3: {9: 32, 10: 50}}
-_FRESH_PATHS = 128  # In each round.
-_LOOPS = 2  # For each known solution, in each round.
-_MAX_ROUNDS = 40
-_MAX_STEPS = 300
-_SAME = 1e-6
 
 
 class _Equations:
@@ -162,7 +173,7 @@ def rough_solutions(flatness: Flatness) -> list[Complexes]:
     signs = (-1) ** equations.free
     families: list[Complexes] = []
     members = np.zeros((0, len(signs)), complex)
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(Tuning.max_rounds):
         for x in _explore(equations, families, random):
             if not _is_among(x, members):
                 families.append(x)
@@ -178,7 +189,7 @@ def rough_solutions(flatness: Flatness) -> list[Complexes]:
 
 
 def _is_among(x: Complexes, known: Complexes) -> bool:
-    return bool((np.linalg.norm(known - x, axis=1) < _SAME * np.linalg.norm(x)).any())
+    return bool((np.linalg.norm(known - x, axis=1) < Tuning.same * np.linalg.norm(x)).any())
 
 
 def _explore(equations: _Equations, known: list[Complexes], random: np.random.Generator) -> Complexes:
@@ -189,10 +200,10 @@ def _explore(equations: _Equations, known: list[Complexes], random: np.random.Ge
         sizes = random.uniform(0.7, 3, (count, 1)) ** equations.free
         return random.normal(size=(*sizes.shape, 2)) @ [1, 1j] * sizes
 
-    starts = np.vstack([scattered(_FRESH_PATHS), *known * _LOOPS])
+    starts = np.vstack([scattered(Tuning.fresh_paths), *known * Tuning.loops])
     offsets = equations.values_and_jacobians(starts)[0] - 1
     radii = equations.values_and_jacobians(scattered(len(starts)))[0]
-    radii[:_FRESH_PATHS] = 0
+    radii[: Tuning.fresh_paths] = 0
 
     def route(time: Reals, paths: Indices) -> tuple[Complexes, Complexes]:
         time = time[:, None]
@@ -215,7 +226,7 @@ def _follow(equations: _Equations, x: Complexes, route: Route) -> Complexes:
         return point + change, np.linalg.norm(change, axis=1) / np.linalg.norm(point, axis=1)
 
     times, steps = np.zeros(len(x)), np.full(len(x), 1e-3)
-    for _ in range(_MAX_STEPS):
+    for _ in range(Tuning.max_steps):
         if not len(paths := np.flatnonzero((times < 1) & (steps > 1e-12))):
             break
         here, now = x[paths], times[paths]
@@ -232,7 +243,7 @@ def _follow(equations: _Equations, x: Complexes, route: Route) -> Complexes:
     x = x[times == 1]
     for _ in range(4):
         x, error = corrected(x, 1.0)
-    return x[error < _SAME / 10]
+    return x[error < Tuning.same / 10]
 
 
 def _solve(matrices: Complexes, vectors: Complexes) -> Complexes:

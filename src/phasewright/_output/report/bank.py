@@ -98,7 +98,8 @@ def system_tables(bank: BankRecord) -> Iterator[Table]:
         polarity = "inverted" if one["polarity"] < 0 else "kept"
         rows.append((name, f"{one['level_db']:+z.2f} dB", delay_text(round(one["delay"], 2), bank.fs), polarity))
     yield Table("Alignment", tuple(rows), (("channel", "level", "delay", "polarity"),))
-    yield Table("Biquads", tuple(_biquad_rows(bank)), (("channel", "type", "frequency", "Q", "gain"),), _BIQUADS)
+    if biquads := tuple(_biquad_rows(bank)):
+        yield Table("Biquads", biquads, (("channel", "type", "frequency", "Q", "gain"),), _BIQUADS)
 
     rows = [
         (name * (seat == 1), str(seat), *_decibels(one["before_db"], one["after_db"]))
