@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from phasewright._design import Design, ResultBase, record_of
 from phasewright._output import BankStream, Rendering, filtered, rendered
-from phasewright._output.fixed_point import quantized
-from phasewright._output.fixed_point.bank import quantized_bank
+from phasewright._output.fixed_point import quantized, quantized_bank
 from phasewright._result import AnyRecord, BankRecord, Status, any_from_json, check_channels, check_names, to_json
 from phasewright._result.job import job_of, with_absolute_paths
 from phasewright._util.arrays import Complexes

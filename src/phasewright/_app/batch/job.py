@@ -14,7 +14,7 @@ from phasewright._files.spec_file import SpecFile, design_from
 from phasewright._output import extension_of, scale_limit
 from phasewright._output.fixed_point import finest_scale
 from phasewright._readers import MAX_BYTES, file_behind
-from phasewright._result import BankRecord, Record
+from phasewright._result import BankRecord, Record, channels_of
 from phasewright._spec import Sections
 from phasewright._util.errors import DesignWarning, PhasewrightError, located
 from phasewright._util.files import as_path, only_files, portable_name, read_bytes
@@ -190,9 +190,9 @@ class Job:
 
 def _summarised(design: Result) -> list[Record]:
     record = record_behind(design)
-    if not isinstance(record, BankRecord):
-        return [record]
-    return [record.in_series] if record.is_pair else list(record.channels.values())
+    if isinstance(record, BankRecord) and record.is_pair:
+        return [record.in_series]
+    return [one.record for one in channels_of(record)]
 
 
 def _explained(error: Exception) -> str:

@@ -14,7 +14,7 @@ from phasewright._equalize.align.timing import Timing
 from phasewright._equalize.options import most_latency
 from phasewright._equalize.span import Bins
 from phasewright._equalize.tuning import AlignTuning
-from phasewright._result import Parametric, gain_peaks
+from phasewright._result import Parametric, equalizer_facts, gain_peaks
 from phasewright._spec import Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
@@ -131,7 +131,8 @@ def _delayed(bins: Bins, delay: float, lead: int) -> Complexes:
 
 
 def _has_linear_phase(one: Equalized) -> bool:
-    return one.record.request["equalize"]["correct"] == "both" and bool(one.record.display.get("smooth_phase"))
+    facts = equalizer_facts(one.record)
+    return facts.correct == "both" and facts.has_smooth_phase
 
 
 def _room_to_boost(response: Complexes, share: Reals, request: AlignRequest) -> Reals:

@@ -17,7 +17,7 @@ from phasewright._equalize.correction import stop_band
 from phasewright._equalize.span import Bins
 from phasewright._equalize.statement import curve_of
 from phasewright._equalize.tuning import AlignTuning, Reporting, Tuning
-from phasewright._result import BankRecord, Record, gain_peaks, score, score_of
+from phasewright._result import BankRecord, Record, equalizer_facts, gain_peaks, score, score_of
 from phasewright._spec import Band, Spec, goal_of
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import Note, warn
@@ -46,7 +46,9 @@ def channel_record(bins: Bins, match: Match, share: Reals, headroom_db: float) -
     bands = [_main_band(bins, match, share), *_blocked_band(bins, match), cap]
     spec = Spec(bands, fs=old.fs, delay=delay, max_gain=math.inf, plant=old.spec.plant, plants=old.spec.plants)
     measured = score(coefficients.system, goal_of(spec), delay)
-    settings = {key: value for key, value in old.request["equalize"].items() if key not in ("level_db", "phase_offset")}
+    settings = {
+        key: value for key, value in equalizer_facts(old).choices.items() if key not in ("level_db", "phase_offset")
+    }
     reasons = old.display.get("reasons", {}) | {"latency": "to arrive with the other channels"}
     return replace(
         old,
@@ -79,7 +81,7 @@ def _main_band(bins: Bins, match: Match, share: Reals) -> Band:
     f = np.union1d(bins.f[(edges[0] < bins.f) & (bins.f < edges[1])], edges)
     w = bins.span.w(f)
     size = np.interp(f, bins.f, np.abs(match.wanted))
-    turn = match.shape if old.request["equalize"]["correct"] == "gain" else match.wanted
+    turn = match.shape if equalizer_facts(old).correct == "gain" else match.wanted
     gain, phase = target.gain(w) * size, target.phase(w, 0.0) + np.interp(f, bins.f, np.unwrap(np.angle(turn)))
     changes: dict[str, Any] = {"edges": edges, "gain": curve_of(f, gain, gain), "phase": curve_of(f, phase)}
     if not target.stated:  # The error is then a share of the wanted gain.

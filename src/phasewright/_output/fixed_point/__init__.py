@@ -3,18 +3,34 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from phasewright._dsp import Cascade
 from phasewright._optim.search import SizeSchedule, least_size
+from phasewright._output.fixed_point.lattice import Tuning
 from phasewright._output.fixed_point.objective import RoundingObjective, Verdict
 from phasewright._output.fixed_point.search import roundings
-from phasewright._output.fixed_point.unknowns import ScaleLimit, Unknowns, unknowns_of
-from phasewright._result import MAX_BITS, MAX_FRACTION_BITS, MIN_BITS, Certificate, FixedPoint, Record, Status, latency
+from phasewright._output.fixed_point.unknowns import ScaleLimit, SectionUnknowns, Unknowns, unknowns_of
+from phasewright._result import (
+    MAX_BITS,
+    MAX_FRACTION_BITS,
+    MIN_BITS,
+    BankRecord,
+    Certificate,
+    FixedPoint,
+    Record,
+    Status,
+    find_peaks,
+    frequencies,
+    latency,
+    quotient,
+)
 from phasewright._result.integers import ROUNDED_STRUCTURES
-from phasewright._spec import DirectForm, Sections, goal_of
-from phasewright._util.errors import Note, SpecError, warn
+from phasewright._spec import DirectForm, Sections, Structure, goal_of
+from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.errors import Note, SpecError, located, quietly, warn
 from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import count_or_auto, decibels, whole_number
 
@@ -105,13 +121,7 @@ def _doubts(best: Verdict, before: Verdict) -> Iterator[str]:
         yield f"the error grows from {before.error:.3g} to {best.error:.3g}"
 
 
-# Fixed point: the integers that serve a design's spec best, measured again.
-
-__all__ = ["finest_scale", "quantized", "read_word"]
-
-_LUCK = 6  # Over the root of the number of taps: the share by which a first round may miss, and a later one meet.
-_PROBE = 16  # Bits, at which plain rounding shows how much noise there is.
-_SEARCH_GAIN = 3  # About how many times less noise a search leaves than plain rounding.
+# The search for a word length, and for the integers at each.
 
 
 def quantized(
@@ -179,9 +189,9 @@ def _fewest_bits(unrounded: Verdict, rounded: Callable[[int], Iterable[Verdict]]
     if not unrounded.met:
         raise SpecError('bits = "auto": the design misses its tolerances before any rounding. Give a number of bits.')
 
-    # Luck averages out over many taps. Where there is plenty, a shorter word can meet after a longer one has missed.
+    # Chance averages out over many taps. With few, a shorter word can meet after a longer one has missed.
     given = unrounded.coefficients
-    luck = math.inf if isinstance(given, Sections) else _LUCK / given.system.length**0.5
+    scatter = math.inf if isinstance(given, Sections) else Tuning.scatter / given.system.length**0.5
 
     @functools.cache
     def normalized_error(bits: int) -> float:
@@ -190,20 +200,20 @@ def _fewest_bits(unrounded: Verdict, rounded: Callable[[int], Iterable[Verdict]]
             normalized = max(
                 found.score.normalized_error if found.score else 0.0, found.limit_ratio * unrounded.keeps_limits
             )
-            if normalized <= 1 or (turn and found.soft_ratio > 1 + luck):
+            if normalized <= 1 or (turn and found.soft_ratio > 1 + scatter):
                 break
         return normalized
 
     # Sections need a bit for a0 = 1, and perhaps more.
     least = 4 if isinstance(given, Sections) else MIN_BITS
-    first = _likely_bits(unrounded, next(iter(rounded(_PROBE))), least)
+    first = _likely_bits(unrounded, next(iter(rounded(Tuning.probe_bits))), least)
     while (
         first > least and normalized_error(first) <= 1
     ):  # A word that meets is cheap to try, and one that misses is dear.
         first -= 1
     rungs = sorted({min(first + more, MAX_BITS) for more in (0, 1, 2, 4, 8, 16, MAX_BITS)})
     bits, _ = least_size(
-        normalized_error, SizeSchedule(rungs, least, hopeful=MAX_BITS, look_below=2 if luck > 0.5 else 1)
+        normalized_error, SizeSchedule(rungs, least, hopeful=MAX_BITS, look_below=2 if scatter > 0.5 else 1)
     )
     if normalized_error(bits) > 1:
         raise SpecError(
@@ -216,5 +226,89 @@ def _likely_bits(unrounded: Verdict, probe: Verdict, least: int) -> int:
     """Only a guess, of where to begin: the noise halves with each bit."""
     noise, room = probe.soft_ratio - unrounded.soft_ratio, 1 - unrounded.soft_ratio
     if not (0 < noise < math.inf and room > 0):
-        return _PROBE
-    return min(max(_PROBE + math.ceil(math.log2(noise / _SEARCH_GAIN / room)), least), MAX_BITS)
+        return Tuning.probe_bits
+    return min(max(Tuning.probe_bits + math.ceil(math.log2(noise / Tuning.search_gain / room)), least), MAX_BITS)
+
+
+# A bank. Channels are rounded apart, but the two filters of a pair together, for their ratio.
+
+
+def quantized_bank(
+    bank: BankRecord, bits: object, fraction_bits: object = None, limit: ScaleLimit | None = None
+) -> BankRecord:
+    """All channels get one word length. Each has its own scale, unless that is given."""
+    if bank.is_pair:
+        return _quantized_pair(bank, bits, fraction_bits, limit)
+
+    def rounded(length: object) -> dict[str, Record]:
+        channels = {}
+        for name, record in bank.channels.items():
+            with located(name), quietly() as doubts:
+                channels[name] = quantized(record, length, fraction_bits, limit)
+            for doubt in doubts:
+                warn(f"{name}: {doubt}")
+        return channels
+
+    if read_word(bits, fraction_bits)[0] is None:
+        with quietly():
+            bits = max(record.fixed_point.bits for record in rounded(bits).values() if record.fixed_point)
+    channels = rounded(bits)
+    if not bank.details:
+        return replace(bank, channels=channels)
+    moved = max(_change(bank.channels[name], record) for name, record in channels.items())
+    finding = "The figures and curves of the system are from before rounding, which moves no filter's response by"
+    note = Note("rounding", f"{finding} more than {moved:.2g} ({decibels(moved):.0f} dB).")
+    return replace(bank, channels=channels, notes=(*bank.notes, note))
+
+
+def _change(old: Record, new: Record) -> float:
+    before, after = old.coefficients.system, new.coefficients.system
+    return find_peaks(lambda w: np.abs(after.response(w) - before.response(w)), frequencies(before, 0, np.pi)).highest
+
+
+def _quantized_pair(pair: BankRecord, bits: object, fraction_bits: object, limit: ScaleLimit | None) -> BankRecord:
+    split = len(pair.halves[0])
+
+    def unknowns(_: Record, bits: int, fraction_bits: int | None, limit: ScaleLimit | None) -> _Quotient:
+        both = unknowns_of(pair.in_series, bits, fraction_bits, limit)
+        assert isinstance(both, SectionUnknowns)
+        return _Quotient(both, split)
+
+    ratio = quantized(pair.ratio, bits, fraction_bits, limit, unknowns)
+    rows = np.array(ratio.coefficients.values)
+    halves = rows[:split], np.roll(rows[split:], 3, axis=1)
+    channels = {
+        name: replace(half, coefficients=Sections(sos), fixed_point=ratio.fixed_point, status=ratio.status)
+        for (name, half), sos in zip(pair.channels.items(), halves, strict=True)
+    }
+    return replace(pair, channels=channels).judged_as(ratio)
+
+
+@dataclass(frozen=True, eq=False)
+class _Quotient:
+    """The unknowns of two filters in series, of which the rows from `split` on divide instead."""
+
+    both: SectionUnknowns
+    split: int
+
+    @property
+    def word(self) -> FixedPoint:
+        return self.both.word
+
+    @property
+    def start(self) -> Reals:
+        return self.both.start
+
+    def allowed(self, x: Reals) -> Reals:
+        return self.both.allowed(x)
+
+    def coefficients(self, x: Reals) -> Structure:
+        return quotient(*self._halves(x))
+
+    def slopes(self, w: Reals) -> Complexes:
+        second = Cascade.of_sections(self._halves(self.start)[1]).response(w)
+        return self.both.slopes(w) / second[:, None] ** 2 * np.where(self.both.places < 6 * self.split, 1, -1)
+
+    def _halves(self, x: Reals) -> tuple[Reals, Reals]:
+        rows = self.both.coefficients(x).sos
+        return rows[: self.split], rows[self.split :]

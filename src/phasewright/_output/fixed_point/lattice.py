@@ -1,5 +1,7 @@
 """Integer points near a real one, where a normal matrix says what is near.
 
+    minimise (x - aim)ᵀ·N·(x - aim) over vectors x of integers
+
 Each unknown is rounded in turn, and those still free make up for its error: Babai's nearest plane. That works best in a
 reduced basis, whose vectors are short and nearly orthogonal, and with several roundings kept alive at once.
 """
@@ -13,6 +15,33 @@ from phasewright._util.arrays import Indices, Reals
 
 _ROUND_OFF = 1e-11
 _CHOICES = np.array([[0.0], [-1.0], [1.0]])  # Around the nearest integer.
+
+
+class Tuning:
+    """The tuning of the whole search for integers, in this package."""
+
+    # The word length.
+    probe_bits = 16  # At which plain rounding shows how much noise there is.
+    search_gain = 3  # About how many times less noise a search leaves than plain rounding.
+    scatter = 6  # Over the root of the number of taps: the share by which a first round may miss, and a later one meet.
+    # The rounds at one word length.
+    max_rounds = 100
+    max_backoffs = 4  # From the hard limits, to leave room for the noise.
+    least_weight = 0.05  # Of the mean: a frequency whose error is low now may peak in the next round.
+    damping = 0.4  # The chance of a peak falls with about the second or third power of its weight.
+    limit_price = 2.0  # A hard limit is kept at up to this many times plain rounding's error.
+    # The normal matrix.
+    gap_weight = 1e-2  # Of the laxest band's weight: noise between the bands is cheap, but not free.
+    least_gap_weight = 1e-4  # Where a cap guards the gaps and the errors are linear, so that large moves are safe.
+    max_dense = 400  # Unknowns. More are rounded in a sliding window.
+    window = 512  # Unknowns.
+    dither = 0.05  # In last bits, within a window.
+    # The beam search.
+    work = 2_500_000  # Entries of the matrix, times rounds.
+    narrowest_beam, widest_beam = 16, 1000
+    crest_factors = 2.0, 3.2  # A peak is this many times the noise. Rounds vary it, to look in other places.
+    squares_weight = 0.1  # Their part in the cost. They hold the errors that are too low to count in the peak.
+    future_noise = 0.4  # Chernoff's bound has 1/2 for a real error, and 1/4 for a round complex one.
 
 
 class Heuristic(Protocol):
@@ -52,7 +81,7 @@ def beam(aim: Reals, feedback: Reals, heuristic: Heuristic, width: int, limited:
 
     The first `limited` unknowns stay within ±`largest`.
     """
-    # The outlook is dear, so within a block the cost follows its parabolas.
+    # The heuristic is dear, so within a block the cost follows its parabolas.
     errors, stride = np.zeros((1, len(aim))), max(int(0.8 * len(aim) ** 0.5), 1)
     for start in range(0, len(aim), stride):
         block = slice(start, min(start + stride, len(aim)))
@@ -106,8 +135,6 @@ def _shortest_first(normal: Reals) -> tuple[list[int], Reals]:
 
 # How promising a rounding is while some of its unknowns are still free.
 
-_ANCHOR = 0.1  # The part of the squares in the cost. They hold the errors that are too low to count in the peak.
-_NOISE_TO_COME = 0.4  # Chernoff's bound has 1/2 for a real error, and 1/4 for a round complex one.
 _SHARPEST = 1e5  # Single precision can tell no finer peaks apart.
 
 
@@ -130,10 +157,10 @@ class SoftPeak:
 
     That is Chernoff's bound on the chance of a high peak. `moves` has a row for each unknown: what a rounding error of
     1 adds to the shares, which begin as `at_aim`. In both, the real parts come first, and then the imaginary parts of
-    as many shares as have them. `boldness` is the sharpness times the noise.
+    as many shares as have them. `crest_factor` is the sharpness times the noise.
     """
 
-    def __init__(self, moves: Reals, at_aim: Reals, spacing: Reals, emphasis: Reals, boldness: float) -> None:
+    def __init__(self, moves: Reals, at_aim: Reals, spacing: Reals, emphasis: Reals, crest_factor: float) -> None:
         self._moves = moves
         self._parts: Reals = at_aim.clip(-1e9, 1e9).astype(np.float32)[None]
         self._count, self._complex = len(emphasis), slice(len(at_aim) - len(emphasis))
@@ -142,8 +169,11 @@ class SoftPeak:
         self._variances = (np.minimum(spacing / np.exp(np.log(spacing).mean()), 1) ** 2 / 12).astype(np.float32)
         self._to_come = self._variances @ self._squares
         noise = np.sqrt(np.average(self._to_come, weights=emphasis)) + 1e-30
-        self._reach, self._sharpness = float(noise / boldness), float(np.clip(boldness / noise, 1e-9, _SHARPEST))
-        self._anchor = Squares(spacing * self._reach * np.sqrt(2 * emphasis.sum() / _ANCHOR))
+        self._reach, self._sharpness = (
+            float(noise / crest_factor),
+            float(np.clip(crest_factor / noise, 1e-9, _SHARPEST)),
+        )
+        self._anchor = Squares(spacing * self._reach * np.sqrt(2 * emphasis.sum() / Tuning.squares_weight))
 
     def descend(self, steps: int) -> Reals:
         """Move the aim to where the noise has more room, before any rounding. The move is in rounding errors."""
@@ -177,7 +207,7 @@ class SoftPeak:
     def _soft_peaks(self) -> tuple[Reals, Reals, Reals]:
         """The costs; and for a sharpness of 1, their slopes in each part and their curvatures in each share."""
         sizes = self._sharpness * np.sqrt(self._squared(self._parts)) + 1e-20
-        exponents = sizes + _NOISE_TO_COME * self._sharpness**2 * self._to_come
+        exponents = sizes + Tuning.future_noise * self._sharpness**2 * self._to_come
         exponents -= (top := exponents.max(axis=1, keepdims=True))
         # Far smaller terms would be subnormal numbers, which are slow.
         rising, falling = np.exp(np.maximum(exponents, -30)), np.exp(np.maximum(exponents - 2 * sizes, -30))

@@ -12,6 +12,7 @@ from phasewright._dsp import Grid
 from phasewright._output.fixed_point.lattice import (
     SoftPeak,
     Squares,
+    Tuning,
     beam,
     inverse_factor,
     nearest_plane,
@@ -22,16 +23,9 @@ from phasewright._output.fixed_point.objective import Shares
 from phasewright._output.fixed_point.unknowns import BranchUnknowns, TapUnknowns, Unknowns
 from phasewright._util.arrays import Complexes, Flags, Reals
 
-_GAP_WEIGHT = 1e-2  # Of the laxest band's weight: noise between the bands is cheap, but not free.
-_LEAST_GAP_WEIGHT = 1e-4  # Where a cap guards the gaps and the errors are linear, so that large moves are safe.
-_BOLDNESS = 2.0, 3.2  # A peak is this many times the noise. Rounds vary it, to look in other places.
 _NUDGE = 1e-7  # In rad/sample, for the slope of a phase.
 _LITTLE = 0.25  # In last bits, for the slope of a response in time.
-_DITHER = 0.05  # In last bits.
 _UNSEEN = 1e-24  # Of the dearest unknown's cost: a lower one is round-off.
-_WINDOW = 512
-_WORK = 2_500_000  # Entries of the matrix, times rounds.
-_NARROWEST, _WIDEST = 16, 1000  # Of a beam.
 
 
 class Dense:
@@ -46,13 +40,13 @@ class Dense:
         self._is_pin = np.concatenate([np.full(len(term.w), term.is_pin) for term in terms])
         self._squares = np.concatenate([np.mean(np.abs(matrix) ** 2, axis=1) for matrix in matrices])
         self._is_linear = isinstance(unknowns, TapUnknowns | BranchUnknowns)
-        self._gap_weight = _LEAST_GAP_WEIGHT if is_capped and self._is_complex.all() else _GAP_WEIGHT
+        self._gap_weight = Tuning.least_gap_weight if is_capped and self._is_complex.all() else Tuning.gap_weight
         self._singles = self._parts.astype(np.float32)
         # Work is counted, not timed, so that results repeat. A model that is not linear needs more and lighter tries.
         count, size = len(unknowns.start), self._parts.size
         useful = min(2 + count // 2, 9) if self._is_linear else min(3 * count, 40)
-        self.rounds = max(min(_WORK // size, useful), 2)
-        self._widest = max(min(6 * _WORK // size, _WIDEST) * self._is_linear, _NARROWEST)
+        self.rounds = max(min(Tuning.work // size, useful), 2)
+        self._widest = max(min(6 * Tuning.work // size, Tuning.widest_beam) * self._is_linear, Tuning.narrowest_beam)
         self._hold(np.zeros(count, bool))
 
     def forward(self, change: Reals) -> Complexes:
@@ -91,10 +85,12 @@ class Dense:
             scale = scale * ~self._is_pin  # The squares hold the pins.
             moves = (basis @ feedback).T.astype(np.float32) @ self._singles.T
             moves *= self._each_part(scale).astype(np.float32)
-            heuristic = SoftPeak(moves, self._split(scale * at_centre), spacing, emphasis, random.uniform(*_BOLDNESS))
+            heuristic = SoftPeak(
+                moves, self._split(scale * at_centre), spacing, emphasis, random.uniform(*Tuning.crest_factors)
+            )
             aim += feedback @ heuristic.descend(steps=3 + 3 * turn)
             chances = heuristic.chances()
-        width = min(_NARROWEST * 2**turn, self._widest)
+        width = min(Tuning.narrowest_beam * 2**turn, self._widest)
         points = origin + beam(aim, feedback, heuristic, width, held, largest) @ basis.T
         if (overflows := (np.abs(points) > largest).all(axis=0)).any():
             self._hold(self._held | overflows)
@@ -165,16 +161,16 @@ class Toeplitz:
     ) -> tuple[Reals, Reals | None]:
         """A window slides along the taps: its first half is rounded, and its second half makes up for that."""
         taps, weights, random = self._taps, emphasis * scale**2 * self._squares, np.random.default_rng(turn)
-        lags, floor = self._grid.adjoint(weights + 0j), _GAP_WEIGHT * _laxest(self._terms, weights)
+        lags, floor = self._grid.adjoint(weights + 0j), Tuning.gap_weight * _laxest(self._terms, weights)
         factors: dict[bytes, Reals] = {}  # Windows with the same pattern of free taps have the same matrix.
         aim = centre.copy()
-        for start in range(0, len(aim), _WINDOW // 2):
-            window = slice(start, start + _WINDOW)
+        for start in range(0, len(aim), Tuning.window // 2):
+            window = slice(start, start + Tuning.window)
             places, units = taps.places[window] - taps.places[start], taps.units[window]
             if (pattern := places.tobytes() + units.tobytes()) not in factors:
                 normal = (units.conj()[:, None] * lags[places[:, None] - places] * units).real
                 factors[pattern] = inverse_factor(padded(normal, floor))
-            dither = random.uniform(-_DITHER, _DITHER, min(len(places), _WINDOW // 2))
+            dither = random.uniform(-Tuning.dither, Tuning.dither, min(len(places), Tuning.window // 2))
             aim[window] = nearest_plane(aim[window], factors[pattern], dither, taps.word.largest)
         return aim[None], None
 

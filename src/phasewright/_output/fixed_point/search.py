@@ -5,18 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phasewright._output.fixed_point.lattice import Tuning
 from phasewright._output.fixed_point.maps import Dense, Toeplitz
 from phasewright._output.fixed_point.objective import RoundingObjective, Verdict
 from phasewright._output.fixed_point.unknowns import TapUnknowns, Unknowns
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.progress import report_progress
-
-_MAX_DENSE = 400  # Unknowns.
-_MAX_ROUNDS = 100
-_MAX_RETREATS = 4
-_LEAST_WEIGHT = 0.05  # Of the mean: a frequency whose error is low now may peak in the next round.
-_DAMPING = 0.4  # A chance falls with about the second or third power of its weight.
-_FAIR_PRICE = 2.0  # A hard limit is kept at up to this many times plain rounding's error.
 
 
 def roundings(unknowns: Unknowns, objective: RoundingObjective, minimax: bool) -> Iterator[Verdict]:
@@ -27,14 +21,14 @@ def roundings(unknowns: Unknowns, objective: RoundingObjective, minimax: bool) -
         return
     search, margin = _Search(unknowns, objective, minimax), 0.0
     found: list[Verdict] = []
-    for retreats_left in range(_MAX_RETREATS if objective.unrounded.keeps_limits else 0, -1, -1):
+    for backoffs_left in range(Tuning.max_backoffs if objective.unrounded.keeps_limits else 0, -1, -1):
         excesses = []
-        for latest in search.rounds(search.retreat(margin) if margin else unknowns.start, plain.error):
+        for latest in search.rounds(search.backed_off(margin) if margin else unknowns.start, plain.error):
             found += [] if latest.is_silent else [latest]  # No filter at all can have the least error.
             chosen = _choose(plain, found, minimax)
             yield (best := chosen if chosen.is_sound >= best.is_sound else best)
             excesses.append(latest.excess)
-            if retreats_left and len(excesses) > search.patience and 0 < latest.excess < 1:
+            if backoffs_left and len(excesses) > search.patience and 0 < latest.excess < 1:
                 break
         # A design sits on its hard limits, so any noise breaks them. Leave room for the noise, and try again.
         # That may be the cheaper way even where a later round has kept them by weight alone.
@@ -50,7 +44,7 @@ def _choose(plain: Verdict, found: list[Verdict], minimax: bool) -> Verdict:
     def cost(one: Verdict) -> float:
         return one.error if minimax else one.rms_error
 
-    dearest = plain.error * (1 if plain.keeps_limits else _FAIR_PRICE)
+    dearest = plain.error * (1 if plain.keeps_limits else Tuning.limit_price)
     if kept := [one for one in (plain, *found) if one.keeps_limits and one.error <= dearest]:
         return min(kept, key=lambda one: (not one.met, cost(one)))
     if kept := [one for one in found if one.is_sound and not plain.met]:
@@ -61,19 +55,19 @@ def _choose(plain: Verdict, found: list[Verdict], minimax: bool) -> Verdict:
 
 class _Search:
     def __init__(self, unknowns: Unknowns, objective: RoundingObjective, minimax: bool) -> None:
-        self._unknowns, self._yardstick, self._minimax = unknowns, objective, minimax
+        self._unknowns, self._objective, self._minimax = unknowns, objective, minimax
         self._terms = terms = objective.terms(1 / unknowns.word.scale)
         self._hard = np.concatenate([np.full(len(term.w), term.hard) for term in terms])
         self._pins = np.concatenate([np.full(len(term.w), term.is_pin) for term in terms])
         self._map: Dense | Toeplitz
         if isinstance(unknowns, TapUnknowns) and (
-            len(unknowns.start) > _MAX_DENSE or len(unknowns.fixed) > 4 * _MAX_DENSE
+            len(unknowns.start) > Tuning.max_dense or len(unknowns.fixed) > 4 * Tuning.max_dense
         ):
             self._map = Toeplitz(unknowns, terms, objective.real_taps)
         else:
             self._map = Dense(unknowns, terms, objective.cap < np.inf)
-        self._rounds = min(self._map.rounds, _MAX_ROUNDS)
-        self.patience = max(self._rounds // 3, 1)  # Rounds in which to keep the hard limits without a retreat.
+        self._rounds = min(self._map.rounds, Tuning.max_rounds)
+        self.patience = max(self._rounds // 3, 1)  # Rounds in which to keep the hard limits without backing off.
         self._before = self._residuals(unknowns.start)
 
     def rounds(self, centre: Reals, plain_error: float) -> Iterator[Verdict]:
@@ -94,7 +88,7 @@ class _Search:
                 points = points[np.lexsort(rank(modelled)[::-1])]
             shares = np.abs(self._residuals(x := self._unknowns.allowed(points[0])))
             if best is None or rank(shares) < best[0]:
-                verdict = self._yardstick.verdict(self._unknowns.coefficients(x))
+                verdict = self._objective.verdict(self._unknowns.coefficients(x))
                 # The peak may lie between the rows, and a later point has only the true one to beat.
                 best = rank(np.where(self._hard, shares, verdict.error) if self._minimax else shares), verdict
             yield best[1]
@@ -102,7 +96,7 @@ class _Search:
             level = max(lowest, 1e-4 * noise) or 1.0  # An exact rounding must not make every other move infinite.
             emphasis = self._shifted(emphasis, np.where(self._hard, shares, shares / level), chances)
 
-    def retreat(self, margin: float) -> Reals:
+    def backed_off(self, margin: float) -> Reals:
         """The unrounded filter that leaves `margin` of each hard limit unused, and is otherwise changed least."""
         from scipy.optimize import minimize
 
@@ -146,9 +140,9 @@ class _Search:
             broken = self._hard & (shares > 1)
             emphasis = emphasis * (np.where(broken, 2, 1) if broken.any() else np.where(self._hard, 0.6, 1))
         else:
-            wanted = shares.clip(max=2) if chances is None else (chances * len(chances) / emphasis) ** _DAMPING
+            wanted = shares.clip(max=2) if chances is None else (chances * len(chances) / emphasis) ** Tuning.damping
             emphasis = emphasis * wanted.clip(0.5, 4)
-            emphasis = np.maximum(emphasis / emphasis.mean(), _LEAST_WEIGHT)
+            emphasis = np.maximum(emphasis / emphasis.mean(), Tuning.least_weight)
         return np.where(self._pins, emphasis.max(), emphasis)
 
     @functools.cached_property
