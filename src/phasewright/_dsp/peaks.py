@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasewright._dsp.cascade import Cascade, repeated
+from phasewright._dsp.cascade import Cascade, VariableDelay, repeated
 from phasewright._dsp.grid import bins_between, edge_points
 from phasewright._util.arrays import Indices, Reals
 
@@ -107,3 +107,79 @@ def swing_peaks(error: Reals) -> Indices:
     """The highest point of each run of one sign."""
     runs = np.split(np.arange(len(error)), np.flatnonzero(np.diff(error > 0)) + 1)
     return np.array([run[np.abs(error[run]).argmax()] for run in runs])
+
+
+# The true peaks of an error over frequency and fraction together.
+
+_FRACTIONS_PER_RIPPLE = 10
+_SURFACE_CONTENDER = 0.8
+_HALVINGS = 8  # Each quarters what a peak can still gain: from 1% to under 1e-6.
+_GAIN = 1e-6  # A step that raises a peak by less than this share counts as none.
+_MAX_STEPS = 48
+_AROUND = np.array([(a, b) for a in (0, -1, 1) for b in (0, -1, 1)]).T[:, :, None]
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMaxima:
+    w: Reals
+    fractions: Reals
+    values: Reals
+
+    @property
+    def worst_fraction(self) -> float:
+        return float(self.fractions[self.values.argmax()])
+
+
+def local_maxima(system: VariableDelay, w: Reals, curve: Callable[[Cascade, Reals], Reals]) -> LocalMaxima:
+    """The highest local maxima. `curve` takes the filter less its fraction of delay, and `w` samples it well enough."""
+    turns = (system.fraction[1] - system.fraction[0]) * np.abs(w).max() / np.pi
+    fractions = system.fractions(_FRACTIONS_PER_RIPPLE * (len(system.branches) + int(turns) + 1) + 1)
+    table = np.nan_to_num(curve(system.less_the_fraction(fractions[:, None]), w), nan=np.inf)
+    padded = np.pad(table, 1, constant_values=-np.inf)
+    is_peak = table >= _SURFACE_CONTENDER * table.max()
+    for down, across in _AROUND[:, 1:, 0].T:
+        is_peak &= table >= padded[1 + down : len(padded) - 1 + down, 1 + across : padded.shape[1] - 1 + across]
+    rows, columns = np.nonzero(is_peak)
+    # Round-off, or a plateau, makes a maximum of nearly every point.
+    highest = np.argsort(table[rows, columns])[-4 * system.branches.size - 64 :]
+    (mu, mu_reach), (at, reach) = (
+        _with_reach(axis, index[highest]) for axis, index in ((fractions, rows), (w, columns))
+    )
+    heights, halvings = table[rows, columns][highest], np.ones(len(at))
+    for _ in range(_MAX_STEPS):
+        if not (on := np.flatnonzero(halvings <= _HALVINGS)).size:
+            break
+        steps = _AROUND / 2 ** halvings[on]
+        mus = (mu[on] + steps[0] * mu_reach[on]).clip(*system.fraction)
+        ws = (at[on] + steps[1] * reach[on]).clip(w[0], w[-1])
+        values = curve(system.less_the_fraction(mus.ravel()), ws.ravel()).reshape(ws.shape)
+        best = values.argmax(axis=0), np.arange(len(on))
+        # The top of a slanting ridge can lie several cells away, so a step that gains much is not shortened.
+        halvings[on] += ~(values[best] > values[0] * (1 + _GAIN))
+        mu[on], at[on], heights[on] = mus[best], ws[best], values[best]
+    return LocalMaxima(at, mu, heights)
+
+
+def _with_reach(axis: Reals, index: np.ndarray) -> tuple[Reals, Reals]:
+    gaps = np.diff(axis, prepend=axis[0], append=axis[-1])
+    return axis[index], np.maximum(gaps[index], gaps[index + 1])
+
+
+# The peaks of a filter's own gain.
+
+
+def gain_peaks(system: Cascade, stretches: list[tuple[float, float]]) -> Peaks:
+    """Of the filter's own gain."""
+    if isinstance(system, VariableDelay) and stretches:
+        worst = max(gain_maxima(system, stretches), key=lambda found: found.values.max())
+        return gain_peaks(system.at(worst.worst_fraction), stretches)
+    found = [find_peaks(lambda w: np.abs(system.response(w)), frequencies(system, *ends)) for ends in stretches]
+    return Peaks(
+        *(np.concatenate([np.empty(0), *(getattr(peaks, name) for peaks in found)]) for name in ("w", "values"))
+    )
+
+
+def gain_maxima(system: VariableDelay, stretches: list[tuple[float, float]]) -> list[LocalMaxima]:
+    return [
+        local_maxima(system, frequencies(system, *ends), lambda one, w: np.abs(one.response(w))) for ends in stretches
+    ]

@@ -17,7 +17,7 @@ from phasewright._filters.fir import fir
 from phasewright._filters.fir.rows import is_convex
 from phasewright._filters.iir import iir
 from phasewright._readers import Doubt
-from phasewright._result import Record, gain_outside, score_of
+from phasewright._result import Record, score_of
 from phasewright._spec import DirectForm, FarrowBranches, Goal, Sections, Spec, goal_of, read_ratio
 from phasewright._util.errors import Note, PhasewrightError, SpecError, located, quietly, warn
 
@@ -81,7 +81,7 @@ def _compared(record: Record, spec: Spec) -> tuple[float | None, list[Note]]:
     distance = (
         "as good" if abs(ratio - 1) < 1e-3 else f"{ratio:.3g} times that ({20 * math.log10(ratio or 1e-300):+.2f} dB)"
     )
-    if not _keeps_limits(record, goal_of(spec)):
+    if not _keeps_limits(record):
         return None, [
             Note("proof", f"{reference}. This one is {distance}, but it breaks a hard limit or the gain cap.")
         ]
@@ -114,7 +114,5 @@ def _optimum(record: Record, spec: Spec) -> Design:
         return fir(len(taps), spec)
 
 
-def _keeps_limits(record: Record, goal: Goal) -> bool:
-    if score_of(record).hard_ratio > 1 or record.coefficients.pole_radius >= 1:
-        return False
-    return record.is_allpass or gain_outside(record.coefficients.system, goal).highest <= goal.cap
+def _keeps_limits(record: Record) -> bool:
+    return score_of(record).hard_ratio <= 1 and record.coefficients.pole_radius < 1

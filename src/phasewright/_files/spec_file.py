@@ -17,7 +17,7 @@ from phasewright._bank import Result
 from phasewright._readers import READER_KEYS, file_behind, is_named, read_response
 from phasewright._result import FILTER_KINDS
 from phasewright._result.job import Document, is_whole, measurement_rows, paths_in, with_absolute_paths, with_paths
-from phasewright._spec import MAX_PLANTS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
+from phasewright._spec import MAX_PLANTS, SCALAR_KEYS, SPEC_KEYS, Band, Mask, Spec, Stage, spec_from_document
 from phasewright._util.errors import FileError, SpecError, check_keys, located, shown, suggestion
 from phasewright._util.files import MEGABYTE, PathLike, as_path, decode, names_several, read_bytes
 
@@ -37,7 +37,7 @@ _HOMES = {
     **dict.fromkeys((attribute.name for attribute in fields(Mask)), "under a [[mask]]"),
     **dict.fromkeys((attribute.name for attribute in fields(Band)), "under a [[band]]"),
     **dict.fromkeys(("sos", "b", "a", "file", "stages"), "under [plant]"),
-    **dict.fromkeys(SPEC_KEYS[:4], "above the first [table]"),
+    **dict.fromkeys(SCALAR_KEYS, "above the first [table]"),
 }
 _ALSO = {"under a [[band]]": ["delay"], "under a [[mask]]": ["input_imag", *(one.name for one in fields(Mask))]}
 MAX_SPEC_BYTES = 16 * MEGABYTE
@@ -132,7 +132,7 @@ def keys_of(kind: str, document: Document | None = None) -> dict[tuple[str, ...]
     own = {name: one for owner in owners_of(kind) for name, one in inspect.signature(owner).parameters.items()}
     for name in ("spec", "bands", "plant", "plants", "response", "channels"):
         own.pop(name, None)
-    on_top = set(SPEC_KEYS[:4])
+    on_top = set(SCALAR_KEYS)
     if kind in MEASURED:
         on_top &= {"fs", *(document or {})} - options_of(document or {}).keys()
     return {(name,) if name in on_top else ("filter", name): own[name] for name in own}
@@ -196,7 +196,7 @@ def _run_job(document: Document, folder: Path) -> Result:
     kind = kind_of(document)
     keys = [path[-1] for path in keys_of(kind)]
     top = {key: value for key, value in document.items() if key not in ("filter", "measurement")}
-    _check_job_keys(top, ["filter", "measurement", *(key for key in SPEC_KEYS[:4] if key in keys)], keys)
+    _check_job_keys(top, ["filter", "measurement", *(key for key in SCALAR_KEYS if key in keys)], keys)
     options = with_paths({"filter": options_of(document)}, lambda name: _path_in(folder, name))["filter"]
     del options["type"]
     with located("[filter]"):

@@ -11,24 +11,30 @@ from phasewright._dsp import Cascade
 from phasewright._filters.lint import lint
 from phasewright._filters.outcome import Candidate, Outcome, design_of, is_wanting
 from phasewright._optim.search import DelaySurrogate, best_delay
-from phasewright._result import Deviation, cap_ratio, fitting_delay, kind_of_structure, latency
+from phasewright._result import Deviation, Score, fitting_delay, kind_of_structure, latency
 from phasewright._spec import (
     FarrowBranches,
+    GainCap,
     Goal,
     SpecLike,
     Structure,
+    Takes,
+    Target,
     as_spec,
     check_no_bank,
     coefficients_of_design,
     goal_of,
     read_structure,
 )
-from phasewright._util.errors import Note, SpecError, located, warn
+from phasewright._util.errors import Note, located, warn
 from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import decibels
 
 _PENALTY = 1e6  # For breaking a hard limit: a delay that keeps it comes first.
 _ROUND_OFF = 1e-9  # Added to every error, so that rounding cannot unseat a plain delay.
+_VARIABLE_DELAY = Takes(
+    (Target, GainCap), "a variable delay cannot be judged by {}. Drop it, or analyze design.at(fraction)."
+)
 
 
 def analyze(coefficients: object, spec: SpecLike) -> Design:
@@ -63,14 +69,14 @@ def analyze(coefficients: object, spec: SpecLike) -> Design:
             given = read_structure(coefficients)
     with located("coefficients"):
         goal.check_bounded(given.system)
-    if isinstance(given, FarrowBranches) and goal.masks:
-        raise SpecError("a variable delay cannot be judged by a mask. Drop it, or analyze design.at(fraction).")
+    if isinstance(given, FarrowBranches):
+        _VARIABLE_DELAY.check(goal)
     kind = _GivenAllPass if given.is_allpass(within=1e-6) else _Given
     with one_blas_pool():
         best = kind(given, goal, goal.delay if isinstance(goal.delay, float) else _best_delay(kind, given, goal))
         inversions = list(_inversions(given.system, goal)) if is_wanting(best.score, goal) else []
     lint(goal)
-    for doubt in (doubts := list(_doubts(given, goal))):
+    for doubt in (doubts := list(_doubts(given, best.score))):
         warn(str(doubt))
     request = {"type": kind_of_structure(given, kind.is_allpass).type, "method": "given"}
     design = design_of(Outcome(best, "exact", notes=(*doubts, *inversions)), spec, request)
@@ -97,10 +103,11 @@ class _GivenAllPass(_Given):
     is_allpass = True
 
 
-def _doubts(given: Structure, goal: Goal) -> Iterator[Note]:
+def _doubts(given: Structure, score: Score) -> Iterator[Note]:
     if given.pole_radius >= 1:
         yield Note("poles", f"The filter is unstable: a pole has the radius {given.pole_radius:.6g}.", is_warning=True)
-    if goal.stated_cap and (peaks := cap_ratio(given.system, goal, goal.stated_cap)).highest > 1:
+    if score.cap.is_missed:
+        goal, peaks = score.goal, score.cap.normalized
         finding = f"The gain passes max_gain by {decibels(peaks.highest):.3g} dB, at {goal.axis.text(peaks.where)}."
         yield Note("gain", finding, is_warning=True)
 

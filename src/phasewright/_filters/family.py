@@ -4,11 +4,11 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Generic, NamedTuple
+from typing import ClassVar, Generic, NamedTuple
 
 from phasewright._filters.outcome import Filter, NoFilter, Outcome
 from phasewright._optim.search import TIE, DelaySurrogate, SizeSchedule, best_delay, least_size, lowest_delay
-from phasewright._spec import Goal
+from phasewright._spec import Goal, Takes, Target
 from phasewright._util.errors import Note
 from phasewright._util.progress import subtask
 
@@ -87,7 +87,10 @@ def _cost(trial: Trial[Filter]) -> float:
 class Family(ABC, Generic[Filter]):
     """One method on one goal. A kind of filter says how to run it, and where the searches should look."""
 
+    takes: ClassVar[Takes] = Takes((Target,))  # A kind that does not say takes only bands.
+
     def __init__(self, goal: Goal) -> None:
+        self.takes.check(goal)
         self.goal = goal
         self._trials: dict[int, dict[float, Trial[Filter]]] = {}
         self._may_estimate = goal.error_is_normalized  # Until a finished design fails to bear an estimate out.

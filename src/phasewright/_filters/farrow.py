@@ -23,13 +23,23 @@ from phasewright._filters.fir.convex import exchange, merged, proved
 from phasewright._filters.fir.explain import binding_cap
 from phasewright._filters.fir.family import central_delay, length_ladder, scanned_delays
 from phasewright._filters.fir.mesh import Mesh
-from phasewright._filters.fir.rows import error_discs
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._filters.pipeline import Request
 from phasewright._optim import MAX_DENSE, Branches, ConeConstraints, EqualityConstraints, Layout, Problem, Rows, Squares
 from phasewright._optim.search import DelaySurrogate, SizeSchedule, least_size
 from phasewright._result import fraction_nodes, gain_maxima, lot_quadrature, squares_details
-from phasewright._spec import MAX_TAPS, FarrowBranches, Goal, SpecLike, Structure, Target, as_spec, read_fraction
+from phasewright._spec import (
+    MAX_TAPS,
+    FarrowBranches,
+    GainCap,
+    Goal,
+    SpecLike,
+    Structure,
+    Takes,
+    Target,
+    as_spec,
+    read_fraction,
+)
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
 from phasewright._util.units import choice, count_or_auto
@@ -76,7 +86,7 @@ class FarrowMesh:
         fractions = np.interp(-np.cos(np.linspace(0, np.pi, 2 * degree + 3)), [-1, 1], fraction)
         bands = {band: every_pair(w, fractions) for band, w in mesh.bands.items()}
         branch = Layout(numtaps, goal.real_taps, mesh.layout.fft_size * 2)
-        return cls(branch, degree, fraction, bands, every_pair(mesh.cap, fractions))
+        return cls(branch, degree, fraction, bands, every_pair(mesh.places[goal.gain_cap], fractions))
 
     @property
     def numtaps(self) -> int:
@@ -140,7 +150,7 @@ def every_pair(w: Reals, fractions: Reals) -> Points:
 
 
 def delayed_discs(band: Target, points: Points, delay: float) -> ConeConstraints:
-    discs = error_discs(band, "tolerance", points[0], delay)
+    discs = band.cones("tolerance", points[0], delay)
     return replace(discs, target=discs.target * np.exp(-1j * points.prod(axis=0)))
 
 
@@ -180,6 +190,10 @@ _MAX_PLANTS = 20
 
 class FarrowFamily(Family[Fir]):
     """With no `degree`, it searches among the families of each one."""
+
+    takes = Takes(
+        (Target, GainCap), 'a variable delay cannot take {}. Drop it, or design one fraction with type = "fir".'
+    )
 
     def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int | None) -> None:
         super().__init__(goal)
@@ -262,8 +276,6 @@ def with_least_degree(family_of: Callable[[int], FarrowFamily], numtaps: int | N
 
 def check_request(goal: Goal, numtaps: int | None, degree: int | None) -> None:
     """None stands for "auto"."""
-    if goal.masks:
-        raise SpecError('a variable delay cannot take a mask. Drop it, or design one fraction with type = "fir".')
     if len(goal.plants) > _MAX_PLANTS:
         raise SpecError(f"there are {len(goal.plants):,} plants, and a variable delay takes {_MAX_PLANTS}. Use fewer.")
     if not goal.pass_bands:

@@ -9,7 +9,19 @@ import numpy as np
 
 from phasewright._design import Design
 from phasewright._filters.lint import assumptions, lint_notes
-from phasewright._result import Certificate, Check, Ending, MaskCheck, Peaks, Record, Score, Status, latency, score
+from phasewright._result import (
+    BandCheck,
+    Certificate,
+    Check,
+    Ending,
+    MaskCheck,
+    Peaks,
+    Record,
+    Score,
+    Status,
+    latency,
+    score,
+)
 from phasewright._spec import Goal, Spec, Structure, goal_of
 from phasewright._util.errors import Note, SpecError, warn
 
@@ -52,12 +64,11 @@ class Candidate(ABC):
 
     @property
     def cap_ratio(self) -> Peaks:
-        return self.score.cap_ratio
+        return self.score.cap.normalized
 
     @property
     def hard_ratio(self) -> float:
-        """The largest share used of any hard limit, the gain cap included. An all-pass has none."""
-        return self.score.hard_ratio if self.is_allpass else max(self.score.hard_ratio, self.cap_ratio.highest)
+        return self.score.hard_ratio
 
     @property
     def keeps_limits(self) -> bool:
@@ -97,7 +108,7 @@ class Outcome(Generic[Filter]):
         """For ranking. With no error to lower, the widest margin to the hard limits wins."""
         if not self.best.keeps_limits:
             return _BROKEN * self.best.hard_ratio
-        return (self.best.error if self.merit is None else self.merit) or self.best.score.hard_ratio
+        return (self.best.error if self.merit is None else self.merit) or self.normalized_error
 
     def freezing(self, *choices: str) -> Self:
         """For a caller that made choices which its user left free."""
@@ -137,7 +148,7 @@ def design_of(outcome: Outcome[Any], spec: Spec, request: dict[str, Any]) -> Des
             lower_bound=None if best.score.error is None else outcome.lower_bound,
             status=outcome.status,
             # A filter whose output grows without end has no response that could meet anything.
-            met=best.score.met and best.score.keeps_stated_cap and not best.coefficients.system.diverges,
+            met=best.score.met and not best.coefficients.system.diverges,
             details=outcome.details,
             notes=(*outcome.notes, *assumptions(goal), *lint_notes(goal)),
         )
@@ -169,12 +180,14 @@ def is_wanting(score: Score, goal: Goal) -> bool:
     return not score.met or any(_is_poor(check, goal) for check in score.all)
 
 
-def _is_poor(check: Check | MaskCheck, goal: Goal) -> bool:
+def _is_poor(check: Check, goal: Goal) -> bool:
     """Whether a band that states no tolerance is so far off that the filter hardly does its job."""
     if check.is_stated:
         return False
     if isinstance(check, MaskCheck):
         return check.normalized.highest > _POOR * max(np.abs(check.asked.value).max(initial=0), 1.0)
+    if not isinstance(check, BandCheck):
+        return False
     bands = goal.typical.pass_bands if check.target.is_stop else [check.target]
     size = max((band.gain(band.dense_grid).max() for band in bands), default=1.0) if check.kind == "tolerance" else 1.0
     return check.normalized.highest > _POOR * size

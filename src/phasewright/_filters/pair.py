@@ -19,7 +19,7 @@ from phasewright._filters.allpass import check_request
 from phasewright._filters.allpass.bound import at_the_ends, by_alternation
 from phasewright._filters.allpass.candidate import AllPass, coefficients_of, group_delay, lag
 from phasewright._filters.allpass.explain import broken_limit, fixed_ends
-from phasewright._filters.allpass.family import likely_polarities
+from phasewright._filters.allpass.family import AllPassFamily, likely_polarities
 from phasewright._filters.allpass.residuals import AllPassProblem, AllPassResiduals, AllPassTable, BandLag, band_lags
 from phasewright._filters.family import Family
 from phasewright._filters.outcome import Outcome, design_of
@@ -181,6 +181,8 @@ def _least_tangent(basis: Complexes, weight: Reals) -> Reals:
 
 
 class PairFamily(Family[Pair]):
+    takes = AllPassFamily.takes
+
     def __init__(self, goal: Goal, radius: float, highest: int) -> None:
         super().__init__(goal)
         self._radius, self._highest = radius, highest

@@ -40,8 +40,8 @@ class Request(Generic[Filter]):
     def searched(self) -> tuple[Outcome[Filter], Family[Filter]]:
         """Settle the size and the delay, with no explanation and no warning."""
         goal = goal_of(self.spec)
+        family = self.family_of(goal)  # It refuses the kinds of constraint that it does not take.
         self.check(goal)
-        family = self.family_of(goal)
         is_to_meet = "auto" in (self.settings.get(key) for key in _SIZES) or goal.delay == "lowest"
         if is_to_meet and goal.is_weighted and self.settings.get("method", "minimax") == "minimax":
             return self._searched_without_weights(family), family

@@ -1,7 +1,6 @@
 """A result as data: its true errors against a spec, what is proved of it, and its JSON form."""
 
-from phasewright._dsp.peaks import Peaks, find_peaks, frequencies, refined_peaks
-from phasewright._result.deviation import Deviation, MaskCheck, scored_kinds
+from phasewright._dsp.peaks import Peaks, find_peaks, frequencies, gain_maxima, gain_peaks, refined_peaks
 from phasewright._result.equalizer import (
     SHAPES,
     Biquad,
@@ -48,13 +47,10 @@ from phasewright._result.record import (
 from phasewright._result.saved import any_from_json, from_json, to_json
 from phasewright._result.score import (
     FEW_PLANTS,
-    Check,
     Score,
-    cap_ratio,
-    gain_maxima,
     gain_outside,
-    gain_peaks,
     lot_grid,
     score,
     score_of,
 )
+from phasewright._spec import BandCheck, Check, Deviation, MaskCheck, scored_kinds

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phasewright._dsp import Cascade, VariableDelay, repeated
-from phasewright._result.deviation import Deviation, judged_points, scored_kinds
-from phasewright._result.score import Score, gain_peaks
-from phasewright._spec import Ensemble, Goal, Target
+from phasewright._dsp.peaks import gain_peaks
+from phasewright._result.score import Score
+from phasewright._spec import Deviation, Ensemble, Goal, PointCheck, Target, judged_points, scored_kinds
 from phasewright._util.arrays import Complexes, Reals
 
 # Figures that describe a filter but do not score it.
@@ -109,11 +109,7 @@ def integral_of_squares(score: Score) -> float:
     """Of weight × deviation / tolerance, over ω/π in the bands and summed in the masks that are not hard."""
     if isinstance(score.system, VariableDelay):
         return sum(share * integral_of_squares(one) for one, share in _at_each_fraction(score, score.system))
-    total = sum(
-        one.target.share * (one.asked.repeats @ one.weighted.values.clip(0) ** 2)
-        for one in score.masks
-        if not one.target.hard
-    )
+    total = sum(one.sum_of_squares for one in score.all if isinstance(one, PointCheck) and not one.target.hard)
     for ensemble in (ensemble for ensemble in score.goal.ensembles if not ensemble.targets[0].hard):
         w, root_weights = _nodes(ensemble, score)
         system, scale = _Remembered(score.system, w), root_weights * ensemble.targets[0].weight(w)
@@ -131,7 +127,7 @@ def rms_error(score: Score) -> float:
 
 def squares_details(score: Score) -> dict[str, float]:
     """Samples and frequencies have no common mean."""
-    if any(not mask.hard for mask in score.goal.masks):
+    if any(not one.hard for one in score.goal.others):
         return {"sum_of_squares": integral_of_squares(score)}
     return {"rms_error": rms_error(score)}
 

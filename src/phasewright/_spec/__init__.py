@@ -2,13 +2,15 @@
 
 from phasewright._spec.axis import Axis
 from phasewright._spec.band import KINDS, Band, Kind
+from phasewright._spec.constraint import Check, Constraint, PointCheck
 from phasewright._spec.curve import CurveLike, read_curve
-from phasewright._spec.goal import Goal
+from phasewright._spec.goal import CapCheck, GainCap, Goal, Takes
 from phasewright._spec.impulse import Waveform
-from phasewright._spec.mask import Asked, Mask, TimeTarget
+from phasewright._spec.mask import Asked, Mask, MaskCheck, TimeTarget
 from phasewright._spec.plant import Chain, Designed, Stage, check_no_bank, coefficients_of_design, is_complex_plant
 from phasewright._spec.spec import (
     MAX_PLANTS,
+    SCALAR_KEYS,
     SPEC_KEYS,
     Spec,
     SpecLike,
@@ -34,4 +36,4 @@ from phasewright._spec.structures import (
     read_structure,
     structure_from_document,
 )
-from phasewright._spec.target import Ensemble, Target
+from phasewright._spec.target import BandCheck, Deviation, Ensemble, Target, judged_points, scored_kinds

@@ -1,21 +1,26 @@
-"""A whole spec, resolved: its targets, the gain cap and the rule for the bulk delay."""
+"""A whole spec, resolved: its constraints, the gain cap among them, and the rule for the bulk delay."""
 
 import copy
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from phasewright._dsp import System
+from phasewright._dsp import Cascade, System
+from phasewright._dsp.peaks import Peaks, gain_peaks
+from phasewright._optim import ConeConstraints
 from phasewright._spec.axis import Axis
 from phasewright._spec.band import Band, stated
+from phasewright._spec.constraint import Check, Constraint, Description, limit_description
 from phasewright._spec.impulse import impulse_response
 from phasewright._spec.mask import Mask, TimeTarget
 from phasewright._spec.plant import Plant, is_complex_plant, measured_range, reach_of, system_over
 from phasewright._spec.structures import Structure
 from phasewright._spec.target import Ensemble, Target
+from phasewright._util.arrays import Reals
 from phasewright._util.errors import SpecError, located
 from phasewright._util.units import frequency_text
 
@@ -25,10 +30,14 @@ _MASK_HEADROOM = 10 ** (12 / 20)  # Sharpening an edge takes treble gain, but mo
 _MAX_TEXT = 100_000
 _MAX_BENDS = 500_000
 _TYPICAL = 4  # Plants.
+_CAP_ROUND_OFF = 1 + 1e-9
 
 
 class Goal:
-    """Each band has a `Ensemble` of targets, and each mask a time target, for every plant."""
+    """`constraints` is all that is asked. A band or a mask is in it once for each plant.
+
+    `targets`, `others` and `gain_cap` are its three parts. A shortcut that holds for bands must see no `others`.
+    """
 
     def __init__(
         self,
@@ -37,11 +46,12 @@ class Goal:
         plants: Sequence[Plant],
         delay: float | str | None,
         max_gain: float | None,
+        more: Sequence[Constraint],
         baseband: bool,
     ) -> None:
         self.axis, self.plants, self.stated_cap = axis, plants, max_gain
         self.plant = plants[0]
-        self._hold(_ensembles([band for band in limits if isinstance(band, Band)], axis, plants))
+        self._hold(_ensembles([band for band in limits if isinstance(band, Band)], axis, plants), [])
         masks = [mask for mask in limits if isinstance(mask, Mask)]
         is_complex = any(map(is_complex_plant, plants)) or any(np.iscomplexobj(mask.input) for mask in masks)
         self.real_taps = not (baseband or is_complex) and all(target.low >= 0 for target in self.bands)
@@ -52,17 +62,19 @@ class Goal:
             has_own = any(target.band.delay is not None or target.phase_varies for target in self.bands)
             delay = 0.0 if has_own or _limits_phase_only_at_points(self.pass_bands) else "auto"
         self.delay: float | str = delay
-        self.masks = _time_targets(masks, self)
+        self._hold(self.ensembles, [*_time_targets(masks, self), *more])
 
-    def _hold(self, ensembles: list[Ensemble]) -> None:
-        self.ensembles = ensembles
+    def _hold(self, ensembles: list[Ensemble], others: list[Constraint]) -> None:
+        self.ensembles, self.others, self.gain_cap = ensembles, others, GainCap(self)
         self.bands = [ensemble.targets[0] for ensemble in ensembles]  # Behind the first plant.
         self.targets = [target for ensemble in ensembles for target in ensemble.targets]
         self.pass_bands = [target for target in self.targets if not target.is_stop]
+        self.masks = [one for one in others if isinstance(one, TimeTarget)]
+        self.constraints: list[Constraint] = [*self.targets, *others, self.gain_cap]
 
-    def _with(self, ensembles: list[Ensemble]) -> "Goal":
+    def _with(self, ensembles: list[Ensemble], others: list[Constraint] | None = None) -> "Goal":
         changed = copy.copy(self)
-        changed._hold(ensembles)
+        changed._hold(ensembles, self.others if others is None else others)
         return changed
 
     @property
@@ -114,33 +126,27 @@ class Goal:
     @property
     def error_is_normalized(self) -> bool:
         """Whether the error is the largest share used of a tolerance, so that 1 or less means met."""
-        is_stated = all(band.stated for band in self.bands) and all(mask.is_stated for mask in self.masks)
-        return is_stated and not self.is_weighted
+        return all(one.is_stated or one.hard for one in self.constraints) and not self.is_weighted
 
     @property
     def is_weighted(self) -> bool:
-        return any(
-            curves["weight"].constant != 1
-            for curves in [one.curves for one in self.bands] + [one.curves for one in self.masks]
-        )
+        return any(one.is_weighted for one in self.constraints)
 
     def inverted(self) -> "Goal":
-        """The goal of minus the filter. It must have no mask."""
+        """The goal of minus the filter. It must have only bands."""
         return self._with([Ensemble([target.inverted() for target in ensemble.targets]) for ensemble in self.ensembles])
 
     def with_cap(self, max_gain: float | None) -> "Goal":
         changed = copy.copy(self)
         changed.stated_cap = max_gain
-        return changed
+        return changed._with(self.ensembles)
 
     def without_masks(self) -> "Goal":
-        changed = copy.copy(self)
-        changed.masks = []
-        return changed
+        return self._with(self.ensembles, [one for one in self.others if not isinstance(one, TimeTarget)])
 
     def pass_bands_only(self) -> "Goal":
-        """And the masks."""
-        return self._with([ensemble for ensemble in self.ensembles if not ensemble.targets[0].is_stop])
+        """Return the goal without its stop bands and its cap, on which the bulk delay has no effect."""
+        return self.with_cap(math.inf)._with([one for one in self.ensembles if not one.targets[0].is_stop])
 
     def check_bounded(self, system: System) -> None:
         """Refuse a filter whose errors could not be measured."""
@@ -169,6 +175,56 @@ class Goal:
             for first, last in [(start, end), (-end, -start)][: 1 + self.real_taps]:
                 if (first := max(first, self.lowest)) < (last := min(last, math.pi)) or (first == last and low == high):
                     yield first, last
+
+
+class GainCap(Constraint):
+    """The limit on the filter's own gain outside the pass bands. The default one binds our designs, but no verdict."""
+
+    name = noun = "max_gain"
+    hard = True
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal, self.is_stated = goal, goal.stated_cap not in (None, math.inf)
+
+    def measure(self, system: Cascade, delay: float, is_allpass: bool) -> list[Check]:
+        return [CapCheck(system, self)]
+
+    def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[ConeConstraints]:
+        yield ConeConstraints.at(places, label="cap", factor=1 / self.goal.cap, hard=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CapCheck(Check):
+    system: Cascade
+    target: GainCap
+    kind = "limit"
+
+    @cached_property
+    def normalized(self) -> Peaks:
+        goal = self.target.goal
+        peaks = gain_peaks(self.system, goal.outside(goal.pass_bands) if math.isfinite(goal.cap) else [])
+        return Peaks(peaks.w, peaks.values / goal.cap)
+
+    @property
+    def is_missed(self) -> bool:
+        return self.is_stated and not self.normalized.highest <= _CAP_ROUND_OFF
+
+    def description(self) -> Description:
+        return limit_description(self, self.target.goal.cap)
+
+
+@dataclass(frozen=True)
+class Takes:
+    """The kinds of constraint that a kind of filter, or a method, can honour. FIR minimax takes them all."""
+
+    kinds: tuple[type[Constraint], ...]
+    refusal: str = 'this kind of filter cannot take {}. Drop it, or use type = "fir", in Python fir().'
+
+    def check(self, goal: Goal) -> None:
+        """Refuse the first constraint of any other kind. The default cap is no constraint of the user's."""
+        for one in goal.constraints:
+            if not isinstance(one, self.kinds) and (one.is_stated or one is not goal.gain_cap):
+                raise SpecError(self.refusal.format(one.noun))
 
 
 def _limits_phase_only_at_points(pass_bands: Sequence[Target]) -> bool:

@@ -1,6 +1,8 @@
-"""A limit in time: as the user states it, and resolved into functions of the sample number."""
+"""A limit in time: as the user states it, as a constraint on each sample, and a filter's errors against it."""
 
+import functools
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -8,12 +10,16 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from phasewright._dsp import Cascade, convolved
+from phasewright._dsp.peaks import Peaks
+from phasewright._optim import ConeConstraints, EqualityConstraints, Limits, LinearConstraints, Rows, Samples
 from phasewright._spec.axis import MAX_DELAY, Axis
 from phasewright._spec.band import brief, stated
+from phasewright._spec.constraint import Check, Constraint, Description, PointCheck, Residual, amount
 from phasewright._spec.curve import Argument, Curve, CurveLike, read_curve
 from phasewright._spec.impulse import MAX_SAMPLES, Waveform
 from phasewright._spec.structures import MAX_TAPS, numbers
-from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._spec.target import pin_room
+from phasewright._util.arrays import EPSILON, Complexes, Indices, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import choice, flag, quantity, whole_number
 
@@ -169,6 +175,7 @@ def _read_input(value: object) -> str | tuple[complex, ...]:
 
 _FORMULA_REACH = 1 << 14  # Samples. A formula is followed at each so far, and then at fewer and fewer.
 _FAR_SAMPLES = 256
+_PLANTS_PER_SAMPLE = 3  # Of many plants, so many hold each sample at first.
 
 
 class Asked(NamedTuple):
@@ -184,7 +191,9 @@ class Asked(NamedTuple):
         return Asked(*(column[keep] for column in self))
 
 
-class TimeTarget:
+class TimeTarget(Constraint):
+    noun = "a mask"
+
     def __init__(self, number: int, mask: Mask, axis: Axis, impulse: Waveform, plant_number: int, share: float) -> None:
         self.number, self.mask, self.axis = number, mask, axis
         self.plant_number, self.share = plant_number, share  # As in a `Target`.
@@ -193,6 +202,36 @@ class TimeTarget:
         self.first, self.last = (in_samples("edges", time, axis) for time in mask.edges)
         self.curves = curves_of(mask, axis)
         self._impulse, self.assumed = impulse, impulse.assumed
+        self.is_weighted = self.curves["weight"].constant != 1
+        self.input_name = mask.input if isinstance(mask.input, str) else "pulse"
+
+    def measure(self, system: Cascade, delay: float, is_allpass: bool) -> list[Check]:
+        return [MaskCheck(system, self, delay)]
+
+    def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[Rows]:
+        """At a first guess of the samples that matter, and at `places`."""
+        asked = self.asked(delay, numtaps)
+        asked = asked.where(_first_guess(self, asked, numtaps) | np.isin(asked.n, places))
+        pinned, limited = asked.where(asked.tolerance == 0), asked.where(asked.tolerance > 0)
+        yield EqualityConstraints.at(pinned.n, functools.partial(Samples, self.drive.at), factor=1, target=pinned.value)
+        yield self._scaled_rows(limited, limited.weight / limited.tolerance)
+        if self.side != "both" and not self.hard:  # A deviation to the free side is no gain: the error stops at 0.
+            yield ConeConstraints.at([0.0])
+
+    def squares(self, numtaps: int, delay: float) -> list[Limits]:
+        """With one side, the samples that count depend on the filter, so the method must choose them."""
+        return [self.squares_at(self.asked(delay, numtaps))] if self.side == "both" else []
+
+    def squares_at(self, asked: Asked) -> Limits:
+        return self._scaled_rows(asked, np.sqrt(self.share * asked.repeats) * asked.weight / asked.tolerance)
+
+    def _scaled_rows(self, asked: Asked, scale: Reals) -> Limits:
+        """Return rows whose values are `scale` times the deviations."""
+        domain = functools.partial(Samples, self.drive.at)
+        if self.side == "both":
+            return ConeConstraints.at(asked.n, domain, self, factor=scale, target=scale * asked.value, hard=self.hard)
+        scale = scale if self.side == "upper" else -scale
+        return LinearConstraints.at(asked.n, domain, self, factor=scale, offset=scale * asked.value, hard=self.hard)
 
     @cached_property
     def drive(self) -> Waveform:
@@ -272,3 +311,103 @@ class TimeTarget:
         if curve.constant is None:
             check_values(self.mask, name, values, t)
         return values
+
+
+def _first_guess(mask: TimeTarget, asked: Asked, numtaps: int) -> np.ndarray:
+    """The samples at which the taps see most of the input's changes, and a few from all along the mask."""
+    count, drive = len(asked.n), mask.drive
+    kept = np.ones(count, bool)
+    if count > 2 * numtaps:
+        change = np.append(0, np.cumsum(np.abs(np.diff(drive.samples, prepend=0))))
+        seen = [change[np.clip(asked.n - drive.start + 1 - back, 0, len(change) - 1)] for back in (0, numtaps)]
+        kept[np.argsort(seen[1] - seen[0], kind="stable")[3 * numtaps // 2 :]] = False
+        kept[np.geomspace(1, count, numtaps // 4 + 16).astype(int) - 1] = kept[-1] = True
+    turns = max(round(1 / mask.share / _PLANTS_PER_SAMPLE), 1)
+    return kept & ((np.arange(count) + mask.plant_number) % turns == 0)
+
+
+# How far a filter's response in time is from what one mask wants.
+
+_PINNED = 1e4  # Times the rounding error of a sample: pins in time are many, and solving for them costs digits.
+
+
+@dataclass(frozen=True, eq=False)
+class MaskCheck(PointCheck):
+    system: Cascade
+    target: TimeTarget
+    delay: float
+    kind = "tolerance"
+
+    @cached_property
+    def asked(self) -> Asked:
+        return self.target.asked(self.delay, self.system.memory)
+
+    @cached_property
+    def output(self) -> Complexes:
+        with np.errstate(all="ignore"):  # An unstable filter overflows.
+            return np.nan_to_num(self.target.output(self.system, self.asked.n), nan=1e100, posinf=1e100, neginf=-1e100)
+
+    @cached_property
+    def deviation(self) -> Reals:
+        """Negative on the side that is free."""
+        over, side = self.output - self.asked.value, self.target.side
+        return np.abs(over) if side == "both" else over.real if side == "upper" else -over.real
+
+    @cached_property
+    def normalized(self) -> Peaks:
+        pinned = max(_PINNED * self._noise, pin_room(self.system))
+        allowed = np.where(self.asked.tolerance > 0, self.asked.tolerance, pinned)
+        return Peaks(self.asked.n.astype(float), np.minimum(self.deviation, 1e100) / allowed)
+
+    @cached_property
+    def weighted(self) -> Peaks:
+        return Peaks(self.normalized.w, self.asked.weight * self.normalized.values)
+
+    @property
+    def round_off(self) -> float:
+        return self._noise * float((self.asked.weight / self.asked.tolerance).max(initial=0))
+
+    @property
+    def sum_of_squares(self) -> float:
+        return float(self.target.share * (self.asked.repeats @ self.weighted.values.clip(0) ** 2))
+
+    @property
+    def off_pin(self) -> float | None:
+        is_pinned = self.asked.n.size and not self.asked.tolerance[worst := self.normalized.values.argmax()]
+        return float(self.deviation[worst]) if is_pinned else None
+
+    def residuals(self, most: int, pin_tolerance: float) -> Iterator[Residual]:
+        mask = self.target
+
+        def signed(asked: Asked, scale: Reals, system: Cascade) -> Complexes:
+            return scale * (mask.output(system, asked.n) - asked.value)
+
+        for is_pin in (False, True):
+            alike = np.flatnonzero((self.asked.tolerance == 0) == is_pin)
+            worst = alike[np.argsort(-self.weighted.values[alike])[: math.ceil(most * mask.share)]]
+            if worst.size:
+                asked, sign = self.asked.where(np.sort(worst)), -1 if mask.side == "lower" else 1
+                scale = sign * asked.weight / (pin_tolerance if is_pin else asked.tolerance)
+                yield Residual(functools.partial(signed, asked, scale), len(worst), mask.side != "both", is_pin)
+
+    def description(self) -> Description:
+        mask, asked = self.target, self.asked
+        times = f"{mask.first:g} to {mask.last:g}" + f", every {mask.mask.every}" * (mask.mask.every > 1)
+        cells = {"mask": f"{mask.number} {mask.input_name}", "t, in samples": times, "side": mask.side}
+        if not asked.n.size:
+            return Description("Masks", cells | {"asked": "", "reached": "holds no sample at this delay"})
+        worst = int((self.normalized if self.is_stated else self.weighted).values.argmax())
+        weight, off, allowed = mask.curves["weight"].constant, max(float(self.deviation[worst]), 0.0), []
+        if self.is_stated:
+            allowed.append(amount(asked.tolerance[worst]) if asked.tolerance[worst] else "exact")
+        if weight != 1:
+            allowed.append("weight varies" if weight is None else f"weight {weight:g}")
+        reached = f"{amount(off)} at t = {asked.n[worst] - self.delay:z.6g}" if off else "0"
+        if mask.plant_number:
+            reached += f", plant {mask.plant_number}"
+        return Description("Masks", cells | {"asked": ", ".join(allowed) or "least", "reached": reached})
+
+    @cached_property
+    def _noise(self) -> float:
+        largest = np.abs(self.target.drive.samples).max() * max(self.system.norm, 1e-3) * np.sqrt(self.system.length)
+        return float(8 * EPSILON * (largest + np.abs(self.asked.value).max(initial=0)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from phasewright._spec.axis import DELAY_RULES, MAX_DELAY, Axis
 from phasewright._spec.band import Band, stated
+from phasewright._spec.constraint import UpperLimit, read_limit
 from phasewright._spec.goal import Goal
 from phasewright._spec.mask import Mask
 from phasewright._spec.plant import Plant, plant_to_document, public_form, read_plant
@@ -19,7 +20,10 @@ from phasewright._util.units import as_quantity, hertz, quantity
 MAX_BANDS = 1000
 MAX_PLANTS = 2000
 _MAX_TARGETS = 20_000  # Bands and masks, times plants.
-SPEC_KEYS = ("fs", "delay", "max_gain", "center", "plant", "plants", "band", "mask")
+# The keywords of `Spec` that limit the whole filter, beside `max_gain`. Each needs its field below, too.
+LIMITS: dict[str, type[UpperLimit]] = {}
+SCALAR_KEYS = ("fs", "delay", "max_gain", *LIMITS, "center")
+SPEC_KEYS = (*SCALAR_KEYS, "plant", "plants", "band", "mask")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,23 +76,24 @@ class Spec:
         bands = _read_bands(self.bands)
         center = None if self.center is None else hertz("center", self.center)
         axis = Axis.of(self.fs, center or 0.0)
-        delay, max_gain = read_bulk_delay(self.delay, axis), _read_max_gain(self.max_gain)
+        delay = read_bulk_delay(self.delay, axis)
+        given = {key: getattr(self, key) for key in ("max_gain", *LIMITS)}
+        limits = {key: read_limit(key, value) for key, value in given.items() if value is not None}
+        more = [kind(key, limits[key]) for key, kind in LIMITS.items() if limits.get(key, math.inf) < math.inf]
         with located("plant"):
             plant = read_plant(self.plant, axis)
         plants = None if self.plants is None else _read_plants(self.plants, plant, len(bands), axis)
-        goal = Goal(bands, axis, plants or [plant], delay, max_gain, baseband=center is not None)
-        read = (
-            bands,
-            axis.stated_fs,
-            delay,
-            max_gain,
-            public_form(plant),
-            center,
-            plants and tuple(map(public_form, plants)),
-            goal,
-        )
-        for attribute, value in zip(fields(self), read, strict=True):
-            object.__setattr__(self, attribute.name, value)
+        read = {
+            "bands": bands,
+            "fs": axis.stated_fs,
+            "delay": delay,
+            "plant": public_form(plant),
+            "center": center,
+            "plants": plants and tuple(map(public_form, plants)),
+            "_goal": Goal(bands, axis, plants or [plant], delay, limits.get("max_gain"), more, center is not None),
+        }
+        for name, value in (read | limits).items():
+            object.__setattr__(self, name, value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Spec):
@@ -122,7 +127,7 @@ def goal_of(spec: Spec) -> Goal:
 def spec_to_document(spec: Spec) -> dict[str, Any]:
     """With the keys of a spec file. Functions and measurements become samples."""
     goal = goal_of(spec)
-    document = {name: getattr(spec, name) for name in SPEC_KEYS[:4] if getattr(spec, name) is not None}
+    document = {name: getattr(spec, name) for name in SCALAR_KEYS if getattr(spec, name) is not None}
     if not goal.axis.has_rate:
         del document["fs"]
     if plants := [plant_to_document(plant, in_time=bool(goal.masks)) for plant in goal.plants if plant is not None]:
@@ -247,14 +252,3 @@ def read_bulk_delay(value: object, axis: Axis) -> float | str | None:
     if abs(samples) > MAX_DELAY:
         raise SpecError(f"delay = {shown(value)}: keep it within {MAX_DELAY:g} samples.")
     return samples
-
-
-def _read_max_gain(value: object) -> float | None:
-    if value is None:
-        return None
-    number, unit = quantity("max_gain", value, "dB", infinite=True)
-    if unit == "dB":
-        number = 10 ** (number / 20) if number < 600 else math.inf
-    if number < 1e-30:
-        raise SpecError(f'max_gain = {shown(value)}: use a gain above 0, decibels such as "6 dB", or inf for no cap.')
-    return number if number < 1e30 else math.inf

@@ -1,17 +1,21 @@
-"""A band resolved into functions of frequency, behind one plant or behind each of an ensemble."""
+"""A band as a constraint: its functions of frequency, its convex rows, and a filter's true errors in it."""
 
 import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from phasewright._dsp import System
+from phasewright._dsp import Cascade, System, VariableDelay
+from phasewright._dsp.peaks import LocalMaxima, Peaks, find_peaks, frequencies, local_maxima
+from phasewright._optim import ConeConstraints, EqualityConstraints, Rows
 from phasewright._spec.axis import MAX_DELAY, Axis
 from phasewright._spec.band import KINDS, Band, Kind, curves_of, fault, is_pin, is_zero
+from phasewright._spec.constraint import Check, Constraint
 from phasewright._spec.plant import Plant, reach_of, system_over
-from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._util.arrays import EPSILON, Complexes, Indices, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import frequency_text
 
@@ -70,8 +74,10 @@ def antiderivative(function: Function, knots: Reals) -> Function:
 # One band behind one plant, as functions of frequency: what is wanted and how closely, in rad/sample.
 
 
-class Target:
+class Target(Constraint):
     """`continues` is the lower pass band that this one touches, whose lag it carries on."""
+
+    noun = "a band"
 
     def __init__(self, number: int, band: Band, axis: Axis, plant: Plant, continues: "Target | None") -> None:
         self.number, self.band, self.axis, self.name = number, band, axis, f"band {number}"
@@ -82,6 +88,7 @@ class Target:
         self.plant = system_over(plant if band.use_plant else None, axis, band.edges)
         self.curves = curves_of(band)
         self.stated: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind in self.curves)
+        self.is_stated, self.is_weighted = bool(self.stated), self.curves["weight"].constant != 1
         self.is_pin = is_pin(band) and "tolerance" in self.curves and is_zero(self.curves["tolerance"])
         self._check()
         self.is_stop = not self.gain(self.dense_grid).any()
@@ -94,9 +101,33 @@ class Target:
         other = copy.copy(self)
         other.plant, other.plant_number, other.share = plant, plant_number, share
         other.name = f"band {self.number}" + f" with plant {plant_number}" * bool(plant_number)
-        for name in ("landmarks", "points", "survey"):
+        for name in ("critical_points", "points", "dense_grid"):
             vars(other).pop(name, None)
         return other
+
+    def measure(self, system: Cascade, delay: float, is_allpass: bool) -> list[Check]:
+        deviation = Deviation(system, self, delay, judged_points(system, self, is_allpass))
+        return [check for kind in scored_kinds(self, is_allpass) for check in _checks(deviation, kind)]
+
+    def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[Rows]:
+        """A pass band's gain, phase and delay tolerances are not convex, and are left to the method to linearise."""
+        if self.is_pin:
+            yield EqualityConstraints.at(
+                places, factor=self.plant.response(places), target=self.response(places, delay)
+            )
+        for kind in self.convex_kinds:
+            yield self.cones(kind, places, delay)
+
+    def cones(self, kind: Kind, w: Reals, delay: float) -> ConeConstraints:
+        """Return rows whose values are the weighted complex errors."""
+        scale = self.weight(w) / self.tolerance(kind, w)[1]
+        factor, wanted = scale * self.plant.response(w), scale * self.response(w, delay)
+        return ConeConstraints.at(w, label=(self, kind), factor=factor, target=wanted, hard=self.hard)
+
+    @property
+    def convex_kinds(self) -> list[Kind]:
+        """The errors that second-order cones limit. A pin has none."""
+        return [] if self.is_pin else [kind for kind in scored_kinds(self) if kind == "tolerance" or self.is_stop]
 
     def gain(self, w: Reals) -> Reals:
         return np.maximum(self._linear("gain", w), 0)
@@ -267,6 +298,138 @@ class Target:
                 f"{relative[0]} has no meaning at {self.axis.text(self.dense_grid[gain.argmin()])}, where the wanted "
                 "gain is 0. Keep the band away from that frequency, or use tolerance."
             )
+
+
+# How far filter times plant is from what one band wants, at any frequency.
+
+
+def scored_kinds(target: Target, is_allpass: bool = False) -> tuple[Kind, ...]:
+    """The errors that count in a band: those with a tolerance, or else the usual one for the type of filter."""
+    return target.stated or ("phase_tolerance" if is_allpass else "tolerance",)
+
+
+def judged_points(system: Cascade, target: Target, is_allpass: bool) -> Reals | None:
+    """Return the only frequencies that count, if any. Unlike taps, a few poles cannot stray between measured points."""
+    return target.points if target.band.at_points and system.poles.size and not is_allpass else None
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    system: Cascade
+    target: Target
+    delay: float
+    points: Reals | None = None  # From `judged_points`.
+
+    def peaks(self, curve: Callable[[Reals], Reals], noise: float = 0.0) -> Peaks:
+        """Find the highest values of a curve over the frequencies that count."""
+        if self.points is None:
+            return find_peaks(curve, self.grid, noise)
+        return Peaks(self.points, np.nan_to_num(curve(self.points), nan=np.inf))
+
+    @cached_property
+    def grid(self) -> Reals:
+        if self.points is not None:
+            return self.points
+        target = self.target
+        marks = None if target.is_plain else target.dense_grid
+        if marks is not None and target.curves["gain"].table.size and self.system.poles.size:
+            marks = np.append(marks, marks[1:] / 2 + marks[:-1] / 2)  # A model can be off most between the rows.
+        return frequencies(self.system, target.low, target.high, marks)
+
+    def response(self, w: Reals) -> Complexes:
+        own = self.system.response(w)
+        return own * self.target.plant.response(w) if self.target.has_plant else own
+
+    def turned(self, w: Reals) -> Complexes:
+        """The response with the wanted phase taken out: ideally the wanted gain, a real number."""
+        if self.target.is_stop:
+            return self.response(w)
+        return self.response(w) * np.exp(-1j * self.target.phase(w, self.delay))
+
+    def of(self, kind: Kind, w: Reals) -> Reals:
+        """Signed, except for the complex error."""
+        match kind:
+            case "tolerance":
+                return np.abs(self.turned(w) - self.target.gain(w))
+            case "gain_tolerance":
+                return np.abs(self.response(w)) - self.target.gain(w)
+            case "phase_tolerance":
+                return np.angle(self.turned(w))
+            case "delay_tolerance":
+                total = self.system.group_delay(w) + self.target.plant.group_delay(w)
+                return total - self.target.group_delay(w, self.delay)
+
+    def normalized(self, kind: Kind, w: Reals) -> Reals:
+        """The deviation as a share of its tolerance."""
+        deviation = self.of(kind, w)
+        below, above = self.target.tolerance(kind, w)
+        if self.target.is_pin and kind == "tolerance":  # Pinned means to round-off.
+            noise = 10 * self.noise * np.maximum(np.abs(self.target.plant.response(w)), 1)
+            below = above = np.maximum(noise, pin_room(self.system))
+        return np.maximum(deviation / above, -deviation / below)
+
+    @cached_property
+    def noise(self) -> float:
+        """About the rounding error of a response: mostly that of a long delay's phase."""
+        gain = float(self.target.gain(np.array([self.target.low, self.target.high])).max())
+        return EPSILON * (8 * max(self.system.norm, 1e-3) + (8 + np.pi * abs(self.delay)) * gain)
+
+
+def pin_room(system: Cascade) -> float:
+    """Beyond the rounding of a response: poles near the circle magnify that of their own coefficients."""
+    return 1e-9 if system.degrees[1] else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class BandCheck(Check):
+    """One kind of error in one band. A variable delay is checked at its worst fraction."""
+
+    deviation: Deviation
+    target: Target
+    kind: Kind
+    local_maxima: LocalMaxima | None = None  # Over all the fractions of a variable delay.
+
+    @cached_property
+    def normalized(self) -> Peaks:
+        deviation = self.deviation
+        tolerance = float(self.target.tolerance(self.kind, deviation.grid[:1])[1][0])
+        noise = deviation.noise / tolerance if tolerance else 1.0
+        return deviation.peaks(functools.partial(deviation.normalized, self.kind), noise)
+
+    @cached_property
+    def weighted(self) -> Peaks:
+        if (weight := self.target.curves["weight"].constant) is not None:
+            return Peaks(self.normalized.w, weight * self.normalized.values)
+        return self.deviation.peaks(lambda w: self.target.weight(w) * self.deviation.normalized(self.kind, w))
+
+    @property
+    def round_off(self) -> float:
+        w, length = np.array([self.weighted.where]), self.deviation.system.length
+        noise = self.deviation.noise * (length if self.kind == "delay_tolerance" else 1)
+        return float(noise * self.target.weight(w)[0] / self.target.tolerance(self.kind, w)[0][0])
+
+    @property
+    def off_pin(self) -> float | None:
+        is_pin = self.target.is_pin and self.kind == "tolerance"
+        return float(self.deviation.of(self.kind, self.normalized.w).max()) if is_pin else None
+
+
+def _checks(deviation: Deviation, kind: Kind) -> Iterator[BandCheck]:
+    system, target, delay = deviation.system, deviation.target, deviation.delay
+    if not isinstance(system, VariableDelay):
+        yield BandCheck(deviation, target, kind)
+        return
+
+    def normalized(one: Cascade, w: Reals) -> Reals:
+        return Deviation(one, target, delay).normalized(kind, w)
+
+    curves = [
+        lambda one, w: target.weight(w) * normalized(one, w),
+        *[normalized] * (target.curves["weight"].constant is None),
+    ]
+    for found in (local_maxima(system, deviation.grid, curve) for curve in curves):
+        worst = found.worst_fraction
+        yield BandCheck(Deviation(system.at(worst), target, delay + worst), target, kind, found)
 
 
 # One band behind every plant of a spec, with all the plants' responses in one array.

@@ -28,7 +28,7 @@ from phasewright._output import choose_format, extension_of, scale_limit
 from phasewright._output.fixed_point import read_word
 from phasewright._output.report.coefficients import own_panels
 from phasewright._output.report.show import any_chart, any_report
-from phasewright._result import BankRecord, Check, MaskCheck, Record, score_of
+from phasewright._result import BankRecord, Record, score_of
 from phasewright._result.job import Document
 from phasewright._spec import goal_of
 from phasewright._util.errors import FileError, PhasewrightError, SpecError, located, quietly
@@ -226,7 +226,7 @@ def _worst_ratio(record: Record | BankRecord) -> str | None:
     if record.spec is None or (record.is_equalizer and not goal_of(record.spec).bands[0].stated):
         return None
     score = score_of(record)
-    checks: list[Check | MaskCheck] = [*score.checks, *score.masks]
+    checks = score.all
     if record.is_equalizer:
         checks = [check for check in score.checks if check.target.number == 1]
     normalized_errors = [check.normalized.highest for check in checks if check.is_stated and not check.target.hard]

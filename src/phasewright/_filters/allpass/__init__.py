@@ -102,16 +102,13 @@ def _start(name: str, value: object, order: int) -> str | list[list[float]]:
 def check_request(spec: Spec, order: int | None) -> None:
     """`order` is None for "auto"."""
     goal = goal_of(spec)
-    if goal.masks or goal.has_aliases:
-        what = "a mask" if goal.masks else "a band past fs/2"
-        raise SpecError(f'an all-pass cannot take {what}. Use type = "fir", or in Python fir().')
+    if goal.has_aliases:
+        raise SpecError('an all-pass cannot take a band past fs/2. Use type = "fir", or in Python fir().')
     if not any(target.stated for target in goal.targets):
         if order is None:
             raise SpecError('order = "auto" needs a tolerance to meet. Add one to a band, or give the order.')
         if goal.delay == "lowest":
             raise SpecError('delay = "lowest" needs a tolerance to meet. Add one to a band, or use "auto".')
-    if spec.max_gain is not None:
-        raise SpecError(f"max_gain = {shown(spec.max_gain)}: an all-pass has the gain 1 everywhere. Drop it.")
     if spec.center is not None:
         raise SpecError(f"center = {shown(spec.center)} needs complex coefficients. Drop it, or design an FIR filter.")
     for target in goal.targets:

@@ -15,7 +15,7 @@ import numpy as np
 
 from phasewright._dsp import Cascade
 from phasewright._filters.allpass.candidate import AllPass
-from phasewright._result import Certificate, Check, Deviation
+from phasewright._result import BandCheck, Certificate, Deviation
 from phasewright._util.arrays import EPSILON, Complexes, Reals
 
 _IDLE = 1e-3  # A pole this near the unit circle may be one that the optimum would rather do without.
@@ -51,7 +51,7 @@ def _with_idle_poles_dropped(witness: AllPass) -> Iterator[AllPass]:
             yield replace(witness, poles=kept, polarity=witness.polarity * (-1) ** int(flips))
 
 
-def at_the_ends(check: Check, polarity: int, order: int) -> float:
+def at_the_ends(check: BandCheck, polarity: int, order: int) -> float:
     """At 0 and at fs/2, all all-passes of one order and polarity have the same response."""
     target, bound = check.target, 0.0
     for end in {target.low, target.high} & {0.0, np.pi}:
@@ -68,7 +68,7 @@ def _rival_test(witness: AllPass, polarity: int, order: int) -> Callable[[Reals]
     return lambda signs: _least_roots(signs, start, start + order - own) <= order + own
 
 
-def by_alternation(check: Check, poles: Complexes, allows_a_rival: Callable[[Reals], bool]) -> float:
+def by_alternation(check: BandCheck, poles: Complexes, allows_a_rival: Callable[[Reals], bool]) -> float:
     """The highest level at which the signs of the errors that reach it leave no room for a better filter."""
     deviation, target = check.deviation, check.target
     w = np.union1d(np.union1d(deviation.grid, target.dense_grid), check.weighted.w)

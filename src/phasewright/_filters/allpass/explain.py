@@ -11,7 +11,7 @@ from phasewright._filters.allpass.multistart import QUICK, MultiStart
 from phasewright._filters.allpass.starts import Demand, idle
 from phasewright._filters.outcome import Outcome, is_wanting
 from phasewright._filters.poles.roots import safe_radius
-from phasewright._result import Check
+from phasewright._result import BandCheck
 from phasewright._spec import MAX_ORDER
 from phasewright._util.errors import InfeasibleError, Note
 from phasewright._util.units import delay_text
@@ -66,7 +66,7 @@ def _beyond_reach(best: AllPass, demand: Demand) -> Iterator[Note]:
         yield from fixed_ends(check)
 
 
-def fixed_ends(check: Check) -> Iterator[Note]:
+def fixed_ends(check: BandCheck) -> Iterator[Note]:
     ends = (
         (0.0, "0", "Start the band higher, or change its phase."),
         (np.pi, "fs/2", "End the band lower, or change the delay or the order."),
@@ -82,7 +82,7 @@ def fixed_ends(check: Check) -> Iterator[Note]:
             )
 
 
-def _off_at(end: float, check: Check) -> float:
+def _off_at(end: float, check: BandCheck) -> float:
     """The phase error at 0 or at fs/2, if the band's error peaks there. Otherwise 0."""
     if end not in (check.target.low, check.target.high):
         return 0.0

@@ -17,7 +17,7 @@ from phasewright._filters.outcome import Outcome
 from phasewright._filters.poles import Point
 from phasewright._filters.poles.roots import safe_radius
 from phasewright._optim.search import DelaySurrogate, SizeSchedule, best_polarity
-from phasewright._spec import Goal
+from phasewright._spec import Goal, Takes, Target
 
 # A method at one order, with the gain 1 at DC. It takes a delay, or None for the best; filters near the answer; and
 # how hard to try.
@@ -31,6 +31,8 @@ _CONTENDER = 3.0  # A quick design within this factor of the other polarity's ea
 
 class AllPassFamily(Family[AllPass]):
     """`orders` are the lowest and the highest that may be tried. `polarity` is None if it is free."""
+
+    takes = Takes((Target,), 'an all-pass cannot take {}. Drop it, or use type = "fir", in Python fir().')
 
     def __init__(
         self, method: Callable[[int, Goal], Designer], goal: Goal, orders: tuple[int, int], polarity: int | None

@@ -155,7 +155,7 @@ def _request(numtaps: int | None, spec: Spec, method: str, options: dict[str, An
     def family_of(goal: Goal) -> FirFamily:
         if method in PAPERS and goal.stated_cap is None:
             goal = goal.with_cap(math.inf)
-        is_quick = not (limits_delay(goal) or goal.masks or method in PAPERS)
+        is_quick = not (limits_delay(goal) or goal.others or method in PAPERS)
         longest = MAX_SEARCHED_TAPS // (1 if is_quick else 4) // (1 if goal.real_taps else 2)
         run = functools.partial(METHODS[method], **options)
         return FirFamily(run, goal, min(longest, most_taps(goal)), is_minimax=method == "minimax")

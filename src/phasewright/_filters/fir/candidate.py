@@ -118,7 +118,7 @@ def refusal(goal: Goal, certificate: Certificate, nearest: Fir | None) -> NoFilt
         return NoFilter(InfeasibleError(f"{size} keeps the hard pins of {pins}. {remedy}{real}"), 1e50)
     excess = nearest.hard_ratio
     tight = 0.9 * min(excess, proved or excess)
-    checks = [check for check in nearest.score.all if check.target.hard]
+    checks = [check for check in nearest.score.all if check.target.hard and check is not nearest.score.cap]
     names = [*dict.fromkeys(c.target.name for c in checks if c.normalized.highest >= tight or c.off_pin is not None)][
         :_MAX_NAMED
     ]

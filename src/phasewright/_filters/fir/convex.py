@@ -10,11 +10,11 @@ import numpy as np
 
 from phasewright._filters.fir.candidate import Fir, refusal, symmetrised
 from phasewright._filters.fir.mesh import Mesh
-from phasewright._filters.fir.rows import cap_discs, convex_problem, error_discs, is_disc, limit_rows
+from phasewright._filters.fir.rows import convex_problem
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._optim import ConeConstraints, Infeasible, Limits, LinearConstraints, Problem, Solution, Squares, solve
-from phasewright._result import Certificate, Ending, lot_quadrature, promised_gap, scored_kinds, squares_details
-from phasewright._spec import Asked, Goal, TimeTarget
+from phasewright._result import Certificate, Ending, lot_quadrature, promised_gap, squares_details
+from phasewright._spec import Goal
 from phasewright._util.arrays import Complexes, Reals
 
 # Solve on a mesh, measure between its points, add the peaks that it missed, and solve again.
@@ -57,7 +57,7 @@ def exchange(
     Hard rows are held a little under their limits, so that the peaks between them keep those too.
     """
     margin, any_valid, solution = 0.75 * gap, False, None
-    is_sparse = goal.masks or len(goal.plants) > 1 or not isinstance(mesh, Mesh)
+    is_sparse = goal.others or len(goal.plants) > 1 or not isinstance(mesh, Mesh)
     rounds = _MAX_SPARSE_ROUNDS if is_sparse else MAX_ROUNDS
     for number in range(rounds):
         try:
@@ -81,10 +81,11 @@ def _refusal(goal: Goal, delay: float, mesh: Refined, attempt: Solution | None) 
         return refusal(goal, Certificate(mesh.numtaps, delay), None)
     if isinstance(mesh, Mesh):
         # The attempt widened the cap along with the bands. Users want to know how much the bands alone must give.
-        bands = convex_problem(goal, replace(mesh, cap=mesh.cap[:0]), delay).violation()
+        bands = convex_problem(mesh.with_places({goal.gain_cap: np.empty(0)}), delay).violation()
+        cap = goal.gain_cap.rows(mesh.numtaps, delay, mesh.places[goal.gain_cap])
         with suppress(Infeasible):
             if any(map(len, bands.of_kind(Limits))):
-                attempt = solve(bands.plus(cap_discs(goal, mesh)), gap=1e-4)
+                attempt = solve(bands.plus(*cap), gap=1e-4)
     certificate = Certificate(mesh.numtaps, delay, attempt.lower_bound)
     return refusal(goal, certificate, mesh.candidate(attempt.taps, goal, delay))
 
@@ -98,7 +99,7 @@ def least_squares(numtaps: int, goal: Goal, delay: float, tap_penalty: Reals | N
     squares = Squares(blocks, penalty=tap_penalty) if blocks else None
 
     def problem_on(mesh: Mesh) -> Problem:
-        return replace(convex_problem(goal, mesh, delay), squares=squares)
+        return replace(convex_problem(mesh, delay), squares=squares)
 
     mesh = Mesh.over(goal, numtaps).hard_only()
     gap = 1e-5 if Problem(mesh.layout).is_dense else 1e-2
@@ -112,20 +113,14 @@ def least_squares(numtaps: int, goal: Goal, delay: float, tap_penalty: Reals | N
 
 
 def convex_squares(numtaps: int, goal: Goal, delay: float) -> list[Limits]:
-    """Rows whose squares add up to those of the complex errors, and of the masks with two sides, that are soft."""
-    blocks = [
-        mask_squares(mask, mask.asked(delay, numtaps)) for mask in goal.masks if not mask.hard and mask.side == "both"
-    ]
+    """Return rows whose squares add up to those of all the convex errors that are not hard."""
+    blocks = [rows for one in goal.others if not one.hard for rows in one.squares(numtaps, delay)]
     for ensemble in goal.ensembles:
-        for kind in scored_kinds(first := ensemble.targets[0]):
-            if is_disc(first, kind) and not first.hard:
-                w, root_weights = lot_quadrature(ensemble, numtaps, delay)
-                blocks += merged((error_discs(band, kind, w, delay) for band in ensemble.targets), root_weights)
+        first = ensemble.targets[0]
+        for kind in [] if first.hard else first.convex_kinds:
+            w, root_weights = lot_quadrature(ensemble, numtaps, delay)
+            blocks += merged((band.cones(kind, w, delay) for band in ensemble.targets), root_weights)
     return blocks
-
-
-def mask_squares(mask: TimeTarget, asked: Asked) -> Limits:
-    return limit_rows(mask, asked, np.sqrt(mask.share * asked.repeats) * asked.weight / asked.tolerance)
 
 
 def merged(blocks: Iterator[Limits], scale: Reals) -> list[Limits]:
@@ -154,7 +149,7 @@ _TAME = 500  # Times that floor. Least squares on a singular matrix ends at up t
 
 
 def minimax(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
-    return proved(goal, delay, Mesh.over(goal, numtaps), lambda mesh: convex_problem(goal, mesh, delay))
+    return proved(goal, delay, Mesh.over(goal, numtaps), lambda mesh: convex_problem(mesh, delay))
 
 
 def proved(goal: Goal, delay: float, mesh: AnyMesh, problem_on: Callable[[AnyMesh], Problem]) -> Outcome[Fir]:
@@ -177,7 +172,7 @@ def proved(goal: Goal, delay: float, mesh: AnyMesh, problem_on: Callable[[AnyMes
     # Huge taps round badly. That stops the solver, but it is not the best that doubles allow.
     round_off = solution.round_off / max(1.0, float(np.linalg.norm(best.taps)) / (10 * goal.asked_gain))
     # With no cap, masks may leave some taps free to be any size, and then nothing is proved.
-    is_unbounded = bool(goal.masks) and bound is None and solution.converged and best.error <= solution.level * 1.01
+    is_unbounded = bool(goal.others) and bound is None and solution.converged and best.error <= solution.level * 1.01
     found = certified(best, bound, round_off, "local" if is_unbounded else "stopped")
     return replace(found, best=_regularized(best, round_off)) if found.status == "round-off" else found
 

@@ -16,7 +16,7 @@ from phasewright._filters.fir.rows import Surrogate, is_convex
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._optim.search import DelaySurrogate, SizeSchedule, doubling
 from phasewright._result import fitting_delay, scored_kinds
-from phasewright._spec import Goal
+from phasewright._spec import Constraint, Goal, Takes
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import Note
 from phasewright._util.units import decibels
@@ -88,12 +88,14 @@ _FIRST = 8
 
 
 class FirFamily(Family[Fir]):
+    takes = Takes((Constraint,))  # Through their rows. The papers' methods take less.
+
     def __init__(
         self, method: Callable[[int, Goal, float], Outcome[Fir]], goal: Goal, longest: int, is_minimax: bool
     ) -> None:
         super().__init__(goal)
         self._method, self._longest = method, longest
-        self._has_sketches = is_minimax and not is_gain_only(goal) and len(goal.plants) == 1 and not goal.masks
+        self._has_sketches = is_minimax and not is_gain_only(goal) and len(goal.plants) == 1 and not goal.others
         self._surrogate = functools.cache(self._new_surrogate)
 
     def run(self, size: int, delay: float) -> Outcome[Fir]:
@@ -115,7 +117,7 @@ class FirFamily(Family[Fir]):
         if isinstance(self.goal.delay, str):
             plain = self.trial(size, delay := self._plainest(size))
             is_perfect = isinstance(plain.known, Outcome) and plain.known.status == "round-off"
-            if is_perfect or is_gain_only(self.goal) or not (self.goal.pass_bands or self.goal.masks):
+            if is_perfect or is_gain_only(self.goal) or not (self.goal.pass_bands or self.goal.others):
                 return delay
         return super().best_delay(size, quick)
 
@@ -130,8 +132,8 @@ class FirFamily(Family[Fir]):
         goal, plainest = self.goal, self._plainest(size)
         if is_gain_only(goal):
             return DelaySurrogate(plainest)
-        # Least squares cannot see a free phase offset, or what a mask or a binding cap costs.
-        is_rough, plain = not is_convex(goal) or bool(goal.masks), self.trial(size, plainest)
+        # Least squares cannot see a free phase offset, or what a mask or a binding limit costs.
+        is_rough, plain = not is_convex(goal) or bool(goal.others), self.trial(size, plainest)
         if not is_rough and isinstance(plain.outcome, Outcome):
             is_rough = plain.outcome.best.cap_ratio.highest > 0.99
         level = 1.0 if isinstance(plain.known, NoFilter) else plain.estimate.cost

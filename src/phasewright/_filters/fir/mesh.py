@@ -1,7 +1,8 @@
-"""The frequencies at which a design is held to its spec."""
+"""The places at which a design is held to each constraint, and how the exchange adds to them."""
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from phasewright._dsp import Cascade, bins_between, edge_points, fft_size, neare
 from phasewright._filters.fir.candidate import Fir
 from phasewright._optim import Layout
 from phasewright._result import FEW_PLANTS, lot_grid, scored_kinds
-from phasewright._spec import Ensemble, Goal, Target, TimeTarget
-from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._spec import Constraint, Ensemble, Goal, PointCheck, Target
+from phasewright._util.arrays import Complexes, Reals
 
 # Points per tap over [0, π]. A peak between them is higher by at most about 0.03%, or 0.2% for long filters.
 _DENSITY = 32
@@ -25,9 +26,9 @@ _GOLDEN_ANGLE = 2.399963
 @dataclass(frozen=True, eq=False)
 class Mesh:
     layout: Layout  # With the FFT whose bins the points mostly are.
-    bands: dict[Target, Reals]  # Of many plants, each has only the frequencies at which it may be the worst.
-    cap: Reals
-    masks: dict[TimeTarget, Indices]  # The samples to hold beyond the first guess, which depends on the delay.
+    # Of many plants, each has only the places at which it may be the worst. Any constraint but a band and the cap
+    # starts with none, since it makes its own first guess.
+    places: dict[Constraint, Reals]
 
     @classmethod
     def over(cls, goal: Goal, numtaps: int, density: int | None = None) -> "Mesh":
@@ -55,12 +56,21 @@ class Mesh:
             )
         uncapped = [band for band in goal.bands if not band.is_stop or _stays_under_cap(band, goal)]
         cap = [points(*ends) for ends in goal.outside(uncapped)] if np.isfinite(goal.cap) else []
-        masks = dict.fromkeys(goal.masks, np.empty(0, int))
-        return cls(Layout(numtaps, goal.real_taps, size), bands, np.concatenate([np.empty(0), *cap]), masks)
+        places: dict[Constraint, Reals] = {goal.gain_cap: np.concatenate([np.empty(0), *cap])}
+        places.update({band: np.array([band.low]) for band in goal.targets if band.is_pin})
+        places.update(dict.fromkeys(goal.others, np.empty(0)))
+        places.update({band: w for band, w in bands.items() if not band.is_pin})
+        return cls(Layout(numtaps, goal.real_taps, size), places)
 
     def hard_only(self) -> "Mesh":
-        bands = {band: w for band, w in self.bands.items() if band.hard}
-        return replace(self, bands=bands, masks={mask: n for mask, n in self.masks.items() if mask.hard})
+        return replace(self, places={one: places for one, places in self.places.items() if one.hard})
+
+    def with_places(self, places: dict[Constraint, Reals]) -> "Mesh":
+        return replace(self, places=self.places | places)
+
+    @cached_property
+    def bands(self) -> dict[Target, Reals]:
+        return {one: w for one, w in self.places.items() if isinstance(one, Target)}
 
     @property
     def numtaps(self) -> int:
@@ -79,18 +89,14 @@ class Mesh:
         if candidate.cap_ratio.highest > 1.1:  # Not a peak between rows, but a stretch that has none.
             stretches = candidate.goal.outside(candidate.goal.pass_bands)
             cap = np.concatenate([cap, *(bins_between(*ends, self.layout.fft_size) for ends in stretches)])
-        return self._with_points(peaks, cap, _worst_samples(candidate, level, nearly))
-
-    def _with_points(self, bands: dict[Target, Reals], cap: Reals, masks: dict[TimeTarget, Indices]) -> "Mesh":
-        """A band or a mask that the mesh leaves out stays out."""
+        # A constraint that the mesh leaves out stays out, but one more plant of a band may come in.
+        added = {one: n for one, n in _worst_points(candidate, level, nearly).items() if one in self.places}
+        added[candidate.goal.gain_cap] = cap
         held = {band.number for band in self.bands}
-        grown = {
-            band: np.union1d(self.bands.get(band, peaks[:0]), self._around(peaks, band.low, band.high))
-            for band, peaks in bands.items()
-            if band.number in held and peaks.size
-        }
-        more = {mask: np.union1d(self.masks[mask], n) for mask, n in masks.items() if mask in self.masks}
-        return replace(self, bands=self.bands | grown, cap=np.union1d(self.cap, cap), masks=self.masks | more)
+        for band, w in peaks.items():
+            if band.number in held and w.size:
+                added[band] = self._around(w, band.low, band.high)
+        return self.with_places({one: np.union1d(self.places.get(one, new), new) for one, new in added.items()})
 
     def _around(self, peaks: Reals, low: float, high: float) -> Reals:
         """Peaks, with a neighbour on each side, since a peak moves a little at the next solve."""
@@ -99,10 +105,11 @@ class Mesh:
         ).ravel()
 
 
-def _worst_samples(candidate: Fir, level: float, nearly: float) -> dict[TimeTarget, Indices]:
-    """For each mask, as many as could bind at once, each with its worst plant."""
-    found: dict[TimeTarget, Indices] = {}
-    for _, group in itertools.groupby(candidate.score.masks, lambda check: check.target.number):
+def _worst_points(candidate: Fir, level: float, nearly: float) -> dict[Constraint, Reals]:
+    """Return as many of each mask's or limit's places as could bind at once, each with its worst plant."""
+    found: dict[Constraint, Reals] = {}
+    at_points = [check for check in candidate.score.all if isinstance(check, PointCheck)]
+    for _, group in itertools.groupby(at_points, lambda check: (check.target.noun, check.target.number)):
         checks = list(group)
         n, values = (np.concatenate([getattr(one.weighted, name) for one in checks]) for name in ("w", "values"))
         owners = np.repeat(np.arange(len(checks)), [len(one.weighted.w) for one in checks])
@@ -111,7 +118,7 @@ def _worst_samples(candidate: Fir, level: float, nearly: float) -> dict[TimeTarg
         over = over[np.sort(np.unique(n[over], return_index=True)[1])]
         # A slow tail passes its limit for thousands of samples in a row, and a few of those stand for all.
         over = np.append(over[: len(candidate.taps) // 2], over[:: 1 + len(over) // len(candidate.taps)])
-        found |= {checks[owner].target: n[over[owners[over] == owner]].astype(int) for owner in set(owners[over])}
+        found |= {checks[owner].target: n[over[owners[over] == owner]] for owner in set(owners[over])}
     return found
 
 

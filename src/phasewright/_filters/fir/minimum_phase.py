@@ -38,15 +38,15 @@ def level_pin(goal: Goal) -> Target | None:
 
 
 def is_gain_only(goal: Goal) -> bool:
-    """Masks leave no choice of the phase."""
+    """Any constraint but a band or the cap may depend on the phase, and so leaves no choice of it."""
     shaped = set(goal.pass_bands) - {level_pin(goal)}
-    return bool(shaped) and not goal.masks and all(band.is_gain_only for band in shaped)
+    return bool(shaped) and not goal.others and all(band.is_gain_only for band in shaped)
 
 
 def limits_only_the_gain(goal: Goal) -> bool:
     """Whether the hard limits leave the phase free."""
     shaped = set(goal.pass_bands) - {level_pin(goal)}
-    return all(band.is_gain_only for band in shaped if band.hard) and not any(mask.hard for mask in goal.masks)
+    return all(band.is_gain_only for band in shaped if band.hard) and not any(one.hard for one in goal.others)
 
 
 def minimum_phase(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from phasewright._filters.family import Estimate
 from phasewright._filters.fir.candidate import Fir, refusal, symmetrised
-from phasewright._filters.fir.convex import certified, convex_squares, mask_squares, merged
+from phasewright._filters.fir.convex import certified, convex_squares, merged
 from phasewright._filters.fir.mesh import ROUGH_DENSITY, Mesh
 from phasewright._filters.fir.minimum_phase import (
     is_gain_only,
@@ -70,7 +70,7 @@ def starting_offsets(goal: Goal, numtaps: int, delay: float) -> list[Offsets]:
     """The offsets that least squares likes best, a quarter turn from them, and the papers' choice of none."""
     groups = _touching(goal)
     free = [group for group in groups if not any(band.fixes_phase for band in group)]
-    if not free or (len(groups) == 1 and not goal.real_taps and not goal.masks):  # Complex taps can turn as a whole.
+    if not free or (len(groups) == 1 and not goal.real_taps and not goal.others):  # Complex taps can turn as a whole.
         return [{}]
     fits = Surrogate(goal, numtaps, delay)
     rows = [(group[0].low <= fits.w) & (fits.w <= max(band.high for band in group)) for group in free]
@@ -112,7 +112,7 @@ def _real_at_the_ends(group: list[Target], delay: float) -> float | None:
 
 def relaxed_bound(goal: Goal, mesh: Mesh, delay: float, error: float, after: Solution | None) -> float | None:
     """`error` is one that can be reached, as `after` did. The first try is to prove it nearly the least."""
-    if not goal.masks and not any(band.fixes_phase for band in goal.pass_bands):
+    if not goal.others and not any(band.fixes_phase for band in goal.pass_bands):
         return None  # The zero filter would fit.
     claim = error * (1 - 8e-4)
     for attempt in range(_ATTEMPTS):
@@ -153,7 +153,7 @@ def _hulls(goal: Goal, mesh: Mesh, delay: float, error: float) -> Problem:
             )
         if "phase_tolerance" in nonconvex_kinds(band):
             blocks += _sector(band, w[band.weight(w) > 0], delay, 1.0 if band.hard else error)
-    return convex_problem(goal, mesh, delay).plus(*blocks)
+    return convex_problem(mesh, delay).plus(*blocks)
 
 
 def _sector(band: Target, w: Reals, delay: float, level: float) -> list[LinearConstraints]:
@@ -227,7 +227,7 @@ def true_least_squares(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
         # A mask with one side counts only the samples that are now past it.
         for check in (here or Fir(np.zeros(numtaps), goal, delay)).score.masks:
             if check.target.side != "both" and not check.target.hard:
-                blocks.append(mask_squares(check.target, check.asked.where(check.deviation > 0)))
+                blocks.append(check.target.squares_at(check.asked.where(check.deviation > 0)))
         return replace(problem.hard_part(), squares=Squares(blocks) if any(map(len, blocks)) else None)
 
     criterion = Criterion(

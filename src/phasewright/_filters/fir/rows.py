@@ -1,11 +1,11 @@
-"""A spec as the solver's rows.
+"""A goal as the solver's rows.
 
-Complex errors, pins, the gain cap and masks are convex. Gain, phase and delay errors are taken to first order about a
-response: the papers' rows, and the steps beyond them.
+Each constraint gives its own convex rows. Gain, phase and delay errors are not convex, and are taken to first order
+about a response H₀. With u = H/H₀ near 1, log u ≈ u - 1, whose real part is the relative change of the gain and whose
+imaginary part is the change of the phase. The group delay is Re(G/H), where G is the transform of n·h[n].
 """
 
-import functools
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,43 +14,20 @@ from phasewright._dsp import Cascade
 from phasewright._filters.fir.mesh import Mesh
 from phasewright._optim import (
     ConeConstraints,
-    EqualityConstraints,
     LeastSquares,
-    Limits,
     LinearConstraints,
     Problem,
-    Rows,
-    Samples,
 )
-from phasewright._result import scored_kinds
-from phasewright._spec import Asked, Goal, Kind, Target, TimeTarget
-from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._spec import Goal, Kind, Target
+from phasewright._util.arrays import Complexes, Reals
 
 _SURROGATE_DENSITY = 8
-_PLANTS_PER_SAMPLE = 3  # Of many plants, so many hold each sample at first.
 
 
-def convex_problem(goal: Goal, mesh: Mesh, delay: float) -> Problem:
+def convex_problem(mesh: Mesh, delay: float) -> Problem:
     """Without a pass band's gain, phase and delay tolerances, which are not convex."""
-    return beside_the_bands(goal, mesh, delay).plus(*(discs for _, _, discs in band_discs(mesh, delay)))
-
-
-def band_discs(mesh: Mesh, delay: float) -> Iterator[tuple[Target, Kind, ConeConstraints]]:
-    for band, w in mesh.bands.items():
-        for kind in scored_kinds(band):
-            if is_disc(band, kind) and not band.is_pin:
-                yield band, kind, error_discs(band, kind, w, delay)
-
-
-def beside_the_bands(goal: Goal, mesh: Mesh, delay: float) -> Problem:
-    """The pins, the gain cap and the masks."""
-    pinned = {band: np.array([band.low]) for band in goal.targets if band.is_pin}
-    pins = [
-        EqualityConstraints.at(w, factor=band.plant.response(w), target=band.response(w, delay))
-        for band, w in pinned.items()
-    ]
-    masks = [rows for mask, more in mesh.masks.items() for rows in mask_rows(mask, mesh.numtaps, delay, more)]
-    return Problem(mesh.layout, [cap_discs(goal, mesh), *pins, *masks])
+    blocks = [rows for one, places in mesh.places.items() for rows in one.rows(mesh.numtaps, delay, places)]
+    return Problem(mesh.layout, blocks)
 
 
 class Surrogate:
@@ -61,7 +38,8 @@ class Surrogate:
 
     def __init__(self, goal: Goal, numtaps: int, delay: float, level: float | None = None) -> None:
         mesh = Mesh.over(goal, numtaps, _SURROGATE_DENSITY)
-        blocks = [cap_discs(goal, mesh), *(discs for _, _, discs in band_discs(mesh, delay))]
+        blocks = [*goal.gain_cap.rows(numtaps, delay, mesh.places[goal.gain_cap])]
+        blocks += [band.cones(kind, w, delay) for band, w in mesh.bands.items() for kind in band.convex_kinds]
         for band, w in mesh.bands.items():
             if nonconvex_kinds(band):
                 scale = strictness(band, w, numtaps)
@@ -95,11 +73,7 @@ def strictness(band: Target, w: Reals, numtaps: int) -> Reals:
 
 def nonconvex_kinds(band: Target) -> list[Kind]:
     """The band's tolerances that are not convex."""
-    return [] if band.is_pin else [kind for kind in band.stated if not is_disc(band, kind)]
-
-
-def is_disc(band: Target, kind: Kind) -> bool:
-    return kind == "tolerance" or band.is_stop
+    return [] if band.is_pin else [kind for kind in band.stated if kind not in band.convex_kinds]
 
 
 def is_convex(goal: Goal) -> bool:
@@ -108,49 +82,6 @@ def is_convex(goal: Goal) -> bool:
 
 def limits_delay(goal: Goal) -> bool:
     return any("delay_tolerance" in nonconvex_kinds(band) for band in goal.bands)
-
-
-def cap_discs(goal: Goal, mesh: Mesh) -> ConeConstraints:
-    return ConeConstraints.at(mesh.cap, label="cap", factor=1 / goal.cap, hard=True)
-
-
-def error_discs(band: Target, kind: Kind, w: Reals, delay: float) -> ConeConstraints:
-    scale = band.weight(w) / band.tolerance(kind, w)[1]
-    factor, target = scale * band.plant.response(w), scale * band.response(w, delay)
-    return ConeConstraints.at(w, label=(band, kind), factor=factor, target=target, hard=band.hard)
-
-
-def mask_rows(mask: TimeTarget, numtaps: int, delay: float, more: Indices) -> Iterator[Rows]:
-    """At a first guess of the samples that matter, and at `more`."""
-    asked = mask.asked(delay, numtaps)
-    asked = asked.where(_first_guess(mask, asked, numtaps) | np.isin(asked.n, more))
-    pinned, limited = asked.where(asked.tolerance == 0), asked.where(asked.tolerance > 0)
-    yield EqualityConstraints.at(pinned.n, functools.partial(Samples, mask.drive.at), factor=1, target=pinned.value)
-    yield limit_rows(mask, limited, limited.weight / limited.tolerance)
-    if mask.side != "both" and not mask.hard:  # A deviation to the free side is no gain: the error stops at 0.
-        yield ConeConstraints.at([0.0])
-
-
-def limit_rows(mask: TimeTarget, asked: Asked, scale: Reals) -> Limits:
-    """Whose values are `scale` times the deviations."""
-    domain = functools.partial(Samples, mask.drive.at)
-    if mask.side == "both":
-        return ConeConstraints.at(asked.n, domain, mask, factor=scale, target=scale * asked.value, hard=mask.hard)
-    scale = scale if mask.side == "upper" else -scale
-    return LinearConstraints.at(asked.n, domain, mask, factor=scale, offset=scale * asked.value, hard=mask.hard)
-
-
-def _first_guess(mask: TimeTarget, asked: Asked, numtaps: int) -> np.ndarray:
-    """The samples at which the taps see most of the input's changes, and a few from all along the mask."""
-    count, drive = len(asked.n), mask.drive
-    kept = np.ones(count, bool)
-    if count > 2 * numtaps:
-        change = np.append(0, np.cumsum(np.abs(np.diff(drive.samples, prepend=0))))
-        seen = [change[np.clip(asked.n - drive.start + 1 - back, 0, len(change) - 1)] for back in (0, numtaps)]
-        kept[np.argsort(seen[1] - seen[0], kind="stable")[3 * numtaps // 2 :]] = False
-        kept[np.geomspace(1, count, numtaps // 4 + 16).astype(int) - 1] = kept[-1] = True
-    turns = max(round(1 / mask.share / _PLANTS_PER_SAMPLE), 1)
-    return kept & ((np.arange(count) + mask.plant_number) % turns == 0)
 
 
 @dataclass(frozen=True, eq=False)

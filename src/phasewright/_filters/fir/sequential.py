@@ -171,7 +171,8 @@ class Descent:
         mesh = self._base
         for candidate in self._path[-2:]:
             mesh = mesh.refined(candidate, 0.8 * candidate.error, nearly=0.8)
-        self._base = replace(self._base, masks=mesh.masks)  # Unlike a peak, a sample does not move.
+        # Unlike a peak in frequency, a sample does not move.
+        self._base = self._base.with_places({one: mesh.places[one] for one in self._goal.others})
         here, tangent_at = self._path[-1] if self._path else None, self._tangents()
         tangents = {band: tangent_at(band, w) for band, w in mesh.bands.items() if nonconvex_kinds(band)}
         planes = [
@@ -182,9 +183,7 @@ class Descent:
         ]
         if here is None:
             planes += [tangent.off_zero() for band, tangent in tangents.items() if not band.is_gain_only]
-        problem = self._criterion.modelled(
-            convex_problem(self._goal, mesh, self._delay).plus(*planes), tangent_at, here
-        )
+        problem = self._criterion.modelled(convex_problem(mesh, self._delay).plus(*planes), tangent_at, here)
         if here is None or here.score.error is None or not tangents:
             return problem
         squares = problem.squares or Squares()

@@ -13,12 +13,12 @@ import numpy as np
 from phasewright._filters.fir.candidate import Fir, symmetrised
 from phasewright._filters.fir.convex import exchange
 from phasewright._filters.fir.mesh import Mesh
-from phasewright._filters.fir.rows import band_discs, beside_the_bands, nonconvex_kinds
+from phasewright._filters.fir.rows import convex_problem, nonconvex_kinds
 from phasewright._filters.fir.sequential import tangents_to
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._optim import ConeConstraints, Limits, LinearConstraints, Problem
 from phasewright._result import promised_gap, scored_kinds
-from phasewright._spec import Ensemble, Kind, Target
+from phasewright._spec import BandCheck, Ensemble, Kind, Target
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note
 from phasewright._util.units import frequency_text
@@ -35,7 +35,7 @@ def with_the_rest_lowered(found: Outcome[Fir]) -> Outcome[Fir]:
     worst = max(
         (one for one in best.score.all if not one.target.hard), key=lambda one: one.weighted.highest, default=None
     )
-    if worst is None or not isinstance(band := worst.target, Target) or band.is_stop or not band.plant_number:
+    if not isinstance(worst, BandCheck) or (band := worst.target).is_stop or not band.plant_number:
         return found
     where, ensembles = (
         np.array([worst.weighted.where]),
@@ -84,9 +84,13 @@ def _lowered(best: Fir, allowed: float, ensembles: dict[int, Ensemble]) -> Fir |
             for kind in nonconvex_kinds(band)
             for side in tangent_at(band, w).deviation(kind).within_tolerance(band, kind)
         ]
-        return beside_the_bands(goal, mesh, best.delay).plus(
-            *itertools.starmap(eased, [*band_discs(mesh, best.delay), *planes])
-        )
+        cones = [
+            (band, kind, band.cones(kind, w, best.delay))
+            for band, w in mesh.bands.items()
+            for kind in band.convex_kinds
+        ]
+        rest = {one: places for one, places in mesh.places.items() if not isinstance(one, Target) or one.is_pin}
+        return convex_problem(replace(mesh, places=rest), best.delay).plus(*itertools.starmap(eased, [*cones, *planes]))
 
     for this in itertools.islice(exchange(goal, best.delay, mesh, problem_on, _GAP), _MAX_ROUNDS):
         if this.candidate.keeps_limits and this.candidate.error <= allowed:

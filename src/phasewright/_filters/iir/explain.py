@@ -62,7 +62,7 @@ def _broken_limit(best: Iir) -> str:
     worst = max(
         (one for one in best.score.all if one.target.hard), key=lambda one: one.normalized.highest, default=None
     )
-    if worst is None or worst.normalized.highest < best.cap_ratio.highest:
+    if worst is None or worst is best.score.cap or worst.normalized.highest < best.cap_ratio.highest:
         miss = f"the gain passes max_gain by {decibels(best.cap_ratio.highest):.3g} dB"
     elif worst.off_pin is not None:
         miss = f"{worst.target.name} cannot be pinned"

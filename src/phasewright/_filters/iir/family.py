@@ -14,7 +14,7 @@ from phasewright._filters.iir.starts import likely_delays
 from phasewright._filters.outcome import Outcome
 from phasewright._filters.poles import Norm, Point
 from phasewright._optim.search import DelaySurrogate, SizeSchedule
-from phasewright._spec import Goal
+from phasewright._spec import GainCap, Goal, Takes, Target, TimeTarget
 from phasewright._util.errors import Note
 
 MAX_SEARCHED_ORDER = 48
@@ -24,6 +24,8 @@ _SCAN = 8  # The error need not fall steadily with the delay, so a scan comes be
 
 class IirFamily(Family[Iir]):
     """`zeros` is None for as many as there are poles."""
+
+    takes = Takes((Target, TimeTarget, GainCap), 'a pole-zero filter cannot take {}. Drop it, or use type = "fir".')
 
     def __init__(self, goal: Goal, zeros: int | None, radius: float, norm: Norm) -> None:
         super().__init__(goal)

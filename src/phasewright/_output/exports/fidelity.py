@@ -14,7 +14,6 @@ from phasewright._result import (
     AnyRecord,
     BankRecord,
     Check,
-    MaskCheck,
     Record,
     Score,
     channels_of,
@@ -97,7 +96,7 @@ def _judged(record: Record, score: Score, form: str, remedy: str) -> bool:
     return record.met
 
 
-def _miss(check: Check | MaskCheck) -> str | None:
+def _miss(check: Check) -> str | None:
     name, normalized = check.target.name, check.normalized
     if (off := check.off_pin) is not None:
         return None if off <= _PIN_SLACK else f"{name} is no longer pinned: it is off by {off:.3g}"

@@ -107,14 +107,14 @@ def _cost(best: Verdict, plain: Verdict, before: Verdict, is_least_squares: bool
 
 def _doubts(best: Verdict, before: Verdict) -> Iterator[str]:
     checks = best.score.all if best.score else []
-    for check in best.score.misses[:3] if best.score else []:
+    for check in [one for one in best.score.misses if one is not best.score.cap][:3] if best.score else []:
         if check.off_pin is not None:
             yield f"{check.target.name} is no longer pinned: it is off by {check.off_pin:.3g}"
         else:
             verb = "breaks its hard" if check.target.hard else "misses its"
             yield f"{check.target.name} {verb} {check.kind}: it needs {check.normalized.highest:.6g} times as much"
-    if best.cap_ratio > 1:
-        yield f"the gain passes its cap by {decibels(best.cap_ratio):.3g} dB"
+    if best.score and best.score.cap.normalized.highest > 1:
+        yield f"the gain passes its cap by {decibels(best.score.cap.normalized.highest):.3g} dB"
     is_unbounded = not any(check.is_stated and not check.target.hard for check in checks)
     off = max((check.normalized.highest for check in checks if not check.is_stated), default=best.error)
     if is_unbounded and best.error > _RUINED * before.error and off > _HARMLESS * (1 if checks else 30):

@@ -12,12 +12,10 @@ import numpy as np
 from phasewright._dsp import Cascade, VariableDelay
 from phasewright._output.fixed_point.unknowns import points_to_hold
 from phasewright._result import (
-    Check,
+    BandCheck,
     Deviation,
-    MaskCheck,
     Record,
     Score,
-    cap_ratio,
     equalizer_facts,
     frequencies,
     gain_outside,
@@ -25,7 +23,8 @@ from phasewright._result import (
     rms_error,
     score,
 )
-from phasewright._spec import Asked, Sections, Structure, TimeTarget, goal_of
+from phasewright._spec import Goal, PointCheck, Sections, Structure, goal_of
+from phasewright._spec.constraint import Residual
 from phasewright._util.arrays import Complexes, Reals
 
 _PLENTY = 1200  # Points, beyond which a grid is thinned: of a band with sharp features, or of all the others together.
@@ -52,7 +51,7 @@ class Shares:
     part: Literal["whole", "real", "slope"] = "whole"
     is_pin: bool = False
     fractions: Reals | None = None  # Only for a variable delay: one for each frequency.
-    # Only for a mask, whose `w` and `factor` are 0: the signed shares at its samples, to be differentiated.
+    # Only for a `PointCheck`, whose `w` and `factor` are 0: the signed errors at its places, to be differentiated.
     in_time: Callable[[Cascade], Complexes] | None = None
 
 
@@ -63,12 +62,11 @@ class Verdict:
     coefficients: Structure
     score: Score | None  # None where there are no bands.
     error: float
-    cap_ratio: float
     limit_ratio: float  # The largest share used of any hard limit, the cap included.
 
     @property
     def met(self) -> bool:
-        return self.score is None or (self.score.met and self.score.keeps_stated_cap)
+        return self.score is None or self.score.met
 
     @cached_property
     def rms_error(self) -> float:
@@ -77,11 +75,8 @@ class Verdict:
     @property
     def excess(self) -> float:
         """By what share the hard limits are broken, but for pins, from which there is no retreat."""
-        checks = self.score.all if self.score else []
-        normalized_errors = [
-            check.normalized.highest for check in checks if check.target.hard and check.off_pin is None
-        ]
-        return max([self.cap_ratio, *normalized_errors]) - 1
+        checks = [*self.score.all, self.score.cap] if self.score else []
+        return max((one.normalized.highest for one in checks if one.target.hard and one.off_pin is None), default=0) - 1
 
     @property
     def soft_ratio(self) -> float:
@@ -111,31 +106,22 @@ class RoundingObjective:
 
     def __init__(self, record: Record) -> None:
         self._record, self._system = record, record.coefficients.system
-        self._goal = None if record.spec is None else goal_of(record.spec)
+        self._goal = None if record.spec is None else _goal_to_keep(record, goal_of(record.spec))
+        self.cap = math.inf if self._goal is None else self._goal.cap
         self.real_taps = not record.coefficients.is_complex and (self._goal is None or self._goal.real_taps)
 
     def verdict(self, coefficients: Structure) -> Verdict:
         if self._goal is None:
             change = Cascade([np.array(coefficients.taps) - np.array(self._record.coefficients.taps)])
             at_ends = np.abs(change.response(np.array([0, np.pi]))).max()
-            return Verdict(coefficients, None, gain_peaks(change, [(0, np.pi)]).highest, 0.0, at_ends / 1e-12)
+            return Verdict(coefficients, None, gain_peaks(change, [(0, np.pi)]).highest, at_ends / 1e-12)
         measured = score(coefficients.system, self._goal, self._record.delay, self._record.is_allpass)
-        of_cap = cap_ratio(coefficients.system, self._goal, self.cap).highest
         error = np.nan_to_num(measured.error or 0.0, nan=math.inf)
-        return Verdict(coefficients, measured, float(error), of_cap, max(measured.hard_ratio, of_cap))
+        return Verdict(coefficients, measured, float(error), measured.hard_ratio)
 
     @cached_property
     def unrounded(self) -> Verdict:
         return self.verdict(self._record.coefficients)
-
-    @cached_property
-    def cap(self) -> float:
-        goal, record = self._goal, self._record
-        if goal is None or (record.coefficients.taps is None and not record.is_pole_zero):
-            return math.inf
-        # A saved design may have been made under no default cap.
-        is_kept = cap_ratio(self._system, goal, goal.cap).highest < _CAP_IGNORED
-        return goal.cap if record.method in _CAPPED_METHODS and is_kept else goal.stated_cap or math.inf
 
     def terms(self, step: float) -> list[Shares]:
         """`step` is the value of the last bit."""
@@ -144,7 +130,10 @@ class RoundingObjective:
         if isinstance(self._system, VariableDelay):
             return list(self._variable_terms(self._system, self.unrounded.score, step))
         terms = [self._band_term(check, step) for check in self.unrounded.score.checks]
-        terms += [term for check in self.unrounded.score.masks for term in _mask_terms(check, step)]
+        for check in self.unrounded.score.all:
+            if isinstance(check, PointCheck):
+                residuals = check.residuals(max(_PLENTY, 2 * self._system.length), _PIN * step)
+                terms += [_point_term(residual, check.target.hard) for residual in residuals]
         if math.isfinite(self.cap) and (capped := self._goal.outside(self._goal.pass_bands)):
             grids = [self._thinned(frequencies(self._system, *ends)) for ends in capped]
             w = np.concatenate(grids)
@@ -154,7 +143,7 @@ class RoundingObjective:
         terms += self._outside_terms(self.unrounded.score.checks[:1])
         return sorted(terms, key=lambda term: term.part != "whole")
 
-    def _outside_terms(self, first: Sequence[Check]) -> Iterator[Shares]:
+    def _outside_terms(self, first: Sequence[BandCheck]) -> Iterator[Shares]:
         """An equaliser is still heard outside its band, so the noise must not be moved there."""
         record, goal = self._record, self._goal
         if goal is None or not record.is_equalizer or record.coefficients.taps is None:
@@ -199,7 +188,7 @@ class RoundingObjective:
             enough = max(enough, _PLENTY)
         return np.union1d(w[:: max(int(len(w) // enough), 1)], w[-1:])
 
-    def _band_term(self, check: Check, step: float) -> Shares:
+    def _band_term(self, check: BandCheck, step: float) -> Shares:
         target, kind, before = check.target, check.kind, check.deviation
         w = np.union1d(self._thinned(before.grid, target.is_plain), check.weighted.w)
         weight, plant = target.weight(w), target.plant.response(w)
@@ -223,24 +212,18 @@ class RoundingObjective:
         return term(residual, strictness, "slope")
 
 
-def _mask_terms(check: MaskCheck, step: float) -> Iterator[Shares]:
-    """At the samples that are nearest to their limits, with those that are pinned apart."""
-    mask, asked = check.target, check.asked
-    for is_pin in (False, True):
-        alike = np.flatnonzero((asked.tolerance == 0) == is_pin)
-        most = max(_PLENTY, 2 * check.system.length) * mask.share
-        if (kept := np.sort(alike[np.argsort(-check.weighted.values[alike])[: math.ceil(most)]])).size:
-            yield _mask_term(mask, asked.where(kept), step, is_pin)
+def _goal_to_keep(record: Record, goal: Goal) -> Goal:
+    """Return the goal, without the default cap unless the design was made under it. A saved one may not have been."""
+    if goal.stated_cap is not None:
+        return goal
+    has_cap = record.coefficients.taps is not None or record.is_pole_zero
+    is_kept = gain_outside(record.coefficients.system, goal).highest < _CAP_IGNORED * goal.cap
+    return goal if has_cap and is_kept and record.method in _CAPPED_METHODS else goal.with_cap(math.inf)
 
 
-def _mask_term(mask: TimeTarget, asked: Asked, step: float, is_pin: bool) -> Shares:
-    scale = asked.weight / (_PIN * step if is_pin else asked.tolerance) * (-1 if mask.side == "lower" else 1)
+def _point_term(residual: Residual, hard: bool) -> Shares:
+    def counted(system: Cascade) -> Complexes:
+        return residual.signed(system).clip(0) if residual.is_one_sided else residual.signed(system)
 
-    def signed(system: Cascade) -> Complexes:
-        return scale * (mask.output(system, asked.n) - asked.value)
-
-    def residual(system: Cascade) -> Complexes:
-        return signed(system) if mask.side == "both" else signed(system).clip(0)
-
-    none = np.zeros(len(asked.n))
-    return Shares(none, mask.hard, residual, none, is_pin=is_pin, in_time=signed)
+    none = np.zeros(residual.size)
+    return Shares(none, hard, counted, none, is_pin=residual.is_pin, in_time=residual.signed)

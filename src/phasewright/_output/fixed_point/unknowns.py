@@ -11,7 +11,7 @@ from scipy import sparse
 
 from phasewright._dsp import Cascade, VariableDelay
 from phasewright._optim import reflections
-from phasewright._result import Check, FixedPoint, Record, frequencies
+from phasewright._result import BandCheck, FixedPoint, Record, frequencies
 from phasewright._spec import FarrowBranches, Sections, Structure, Taps, read_sections
 from phasewright._util.arrays import Complexes, Indices, Reals
 from phasewright._util.errors import SpecError
@@ -181,7 +181,7 @@ class BranchUnknowns:
         return (powers[:, :, None] * waves[:, None, :]).reshape(len(w), -1) @ self.ties / self.word.scale
 
 
-def points_to_hold(system: VariableDelay, low: float, high: float, check: Check | None = None) -> Iterator[Reals]:
+def points_to_hold(system: VariableDelay, low: float, high: float, check: BandCheck | None = None) -> Iterator[Reals]:
     """Frequencies, and then their fractions."""
     w = frequencies(system, low, high)
     w = np.append(w[:: max(int(len(w) / (8 + _PER_TAP * system.length * (high - low) / np.pi)), 1)], high)

@@ -21,7 +21,7 @@ from phasewright._output.report.panel import (
     level,
     panel,
 )
-from phasewright._result import Check, Deviation, MaskCheck, Record, Score, frequencies, score_of
+from phasewright._result import BandCheck, Check, Deviation, Record, Score, frequencies, score_of
 from phasewright._spec import Goal, Target
 from phasewright._util.arrays import Reals
 from phasewright._util.units import levels
@@ -46,12 +46,12 @@ def plants_table(record: Record) -> Table:
     return Table(f"Plants, the worst of {len(ranked):,} first", tuple(rows), (("plant", "error", "in", ""),), remark)
 
 
-def _verdict(checks: list[Check | MaskCheck]) -> tuple[tuple[bool, float], Row]:
+def _verdict(checks: list[Check]) -> tuple[tuple[bool, float], Row]:
     """With only hard limits, the error that is shown is the share used of those."""
     worst = max([one for one in checks if not one.target.hard] or checks, key=lambda one: one.weighted.highest)
     is_missed, error = any(one.is_missed for one in checks), worst.weighted.highest
     verdict = MISSED if is_missed else "met" * any(one.is_stated for one in checks)
-    where = f"{'mask' if isinstance(worst, MaskCheck) else 'band'} {worst.target.number}"
+    where = worst.target.name.partition(" with ")[0]
     return (is_missed, error), (str(worst.target.plant_number), f"{error:.6g}", where, verdict)
 
 
@@ -261,16 +261,16 @@ def frequency_axis(goal: Goal) -> FrequencyAxis:
     return FrequencyAxis(goal.axis, goal.lowest)
 
 
-def _is_traced(check: Check) -> bool:
+def _is_traced(check: BandCheck) -> bool:
     is_boxed = check.kind == "phase_tolerance" and check.target.stated[:1] == ("gain_tolerance",)
     return check.target.low < check.target.high and (check.kind == "tolerance" or is_boxed)
 
 
-def _shown_ratio(check: Check, deviation: Deviation, w: Reals) -> Reals:
+def _shown_ratio(check: BandCheck, deviation: Deviation, w: Reals) -> Reals:
     return deviation.normalized(check.kind, w) * _weight(check, w)
 
 
-def _weight(check: Check, w: Reals) -> Reals | float:
+def _weight(check: BandCheck, w: Reals) -> Reals | float:
     """A tolerance is met or not whatever the weight, so a curve that has one is drawn without."""
     return 1.0 if check.is_stated else check.target.weight(w)
 

@@ -1,52 +1,34 @@
-"""The response in time, against its masks."""
+"""The report's tables of masks and limits, and the picture of the response in time."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from phasewright._output.report.coefficients import MAX_STEMS
-from phasewright._output.report.data import MISSED, Form, Panel, Region, Row, Scale, Series, Table
+from phasewright._output.report.data import MISSED, Form, Panel, Region, Scale, Series, Table
 from phasewright._output.report.panel import Mark, around, heights, panel
-from phasewright._result import MaskCheck, Score
-from phasewright._spec import TimeTarget
+from phasewright._result import Score
+from phasewright._spec import CapCheck, Check, MaskCheck, PointCheck, TimeTarget
 from phasewright._util.arrays import Indices, Reals
-from phasewright._util.units import decibels
 
 _SETTLED = 2e-3  # Of the peak, or a tenth of the tolerance: the picture ends where the response moves less.
 _NARROW = 0.1  # Limits within this share of the response get a panel of their own.
 
 
-def masks_table(score: Score) -> Table:
-    return Table("Masks", tuple(map(_row, score.masks)), (("mask", "t, in samples", "side", "asked", "reached", ""),))
+def limit_tables(score: Score) -> Iterator[Table]:
+    """Give the tables in which the constraints other than bands describe themselves."""
+    described = [(check, check.description()) for check in score.all if isinstance(check, PointCheck | CapCheck)]
+    for title, group in itertools.groupby(described, lambda pair: pair[1].title):
+        rows = [description.cells | {"": _verdict(check)} for check, description in group]
+        yield Table(title, tuple(tuple(row.values()) for row in rows), (tuple(rows[0]),))
 
 
-def _row(check: MaskCheck) -> Row:
-    mask, asked = check.target, check.asked
-    times = f"{mask.first:g} to {mask.last:g}" + f", every {mask.mask.every}" * (mask.mask.every > 1)
-    named = f"{mask.number} {_input(mask)}", times, mask.side
-    if not asked.n.size:
-        return *named, "", "holds no sample at this delay", ""
-    worst = int((check.normalized if check.is_stated else check.weighted).values.argmax())
-    weight, off = mask.curves["weight"].constant, max(float(check.deviation[worst]), 0.0)
-    allowed = [_amount(asked.tolerance[worst]) if asked.tolerance[worst] else "exact"] * check.is_stated
-    allowed += ["weight varies" if weight is None else f"weight {weight:g}"] * (weight != 1)
-    reached = f"{_amount(off)} at t = {asked.n[worst] - check.delay:z.6g}" if off else "0"
-    verdict = (MISSED if check.is_missed else "kept" if mask.hard else "met") if check.is_stated else ""
-    return (
-        *named,
-        ", ".join(allowed) or "least",
-        reached + f", plant {mask.plant_number}" * bool(mask.plant_number),
-        verdict,
-    )
-
-
-def _amount(value: float) -> str:
-    return f"{value:.4g} ({decibels(value):.1f} dB)"
-
-
-def _input(mask: TimeTarget) -> str:
-    return mask.mask.input if isinstance(mask.mask.input, str) else "pulse"
+def _verdict(check: Check) -> str:
+    if not check.is_stated or (isinstance(check, MaskCheck) and not check.asked.n.size):
+        return ""
+    return MISSED if check.is_missed else "kept" if check.target.hard else "met"
 
 
 def mask_panels(score: Score) -> Iterator[Panel]:
@@ -89,7 +71,7 @@ def _panels(checks: list[MaskCheck], worst: MaskCheck, every: list[TimeTarget]) 
             form: Form = "dots" if len(at) <= MAX_STEMS // 2 else "line"
             close.append(Series(at, np.abs(off) if np.iscomplexobj(off) else off.real, index, check.target.name, form))
             close += _edges(check, at, below, above)
-    title, x = f"{_input(mask).capitalize()} response", Scale("Time from the bulk delay", "samples", (t[0], t[-1]))
+    title, x = f"{mask.input_name.capitalize()} response", Scale("Time from the bulk delay", "samples", (t[0], t[-1]))
     top = 2 * np.abs(y).max() or 1.0  # A limit far away would flatten the response.
     yield panel(title, x, Scale(range=around([values.clip(-top, top) for values in heights(marks)])), marks)
     if close:

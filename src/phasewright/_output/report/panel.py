@@ -9,7 +9,7 @@ import numpy as np
 
 from phasewright._dsp import Cascade
 from phasewright._output.report.data import Panel, Range, Region, Role, Scale, Series
-from phasewright._result import Check, frequencies
+from phasewright._result import BandCheck, frequencies
 from phasewright._spec import Axis
 from phasewright._util.arrays import Indices, Reals
 from phasewright._util.units import decibels, frequency_scale, is_rate, levels, time_scale, time_text
@@ -17,7 +17,7 @@ from phasewright._util.units import decibels, frequency_scale, is_rate, levels, 
 # Errors and tolerances in the units that people read them in.
 
 
-def worst_frequency(check: Check) -> float:
+def worst_frequency(check: BandCheck) -> float:
     """Where the band uses most of its tolerance, in the unit in which that is written."""
     target, band = check.target, check.deviation
     if check.kind != "gain_tolerance" or target.curves[check.kind].unit != "dB":
@@ -30,7 +30,7 @@ def worst_frequency(check: Check) -> float:
     return band.peaks(share).where
 
 
-def allowed_and_reached(check: Check, gain_in_decibels: bool = False) -> list[str]:
+def allowed_and_reached(check: BandCheck, gain_in_decibels: bool = False) -> list[str]:
     target, kind, w = check.target, check.kind, np.array([worst_frequency(check)])
     amounts = float(target.tolerance(kind, w)[1][0]), abs(float(check.deviation.of(kind, w)[0]))
     if kind == "gain_tolerance" and (gain_in_decibels or target.curves[kind].unit == "dB"):

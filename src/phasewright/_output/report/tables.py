@@ -9,12 +9,12 @@ from phasewright._output.report.bands import plants_table
 from phasewright._output.report.data import MISSED, Report, Row, Table
 from phasewright._output.report.equalizer import biquad_count, filter_table, misses
 from phasewright._output.report.equalizer_views import equalizer_tables
-from phasewright._output.report.masks import masks_table
+from phasewright._output.report.masks import limit_tables
 from phasewright._output.report.panel import allowed_and_reached, delay_amount, worst_frequency
 from phasewright._result import (
     AnyRecord,
+    BandCheck,
     BankRecord,
-    Check,
     Record,
     equalizer_facts,
     error_vector_magnitude,
@@ -169,7 +169,7 @@ def _facts(record: Record) -> Iterator[tuple[str, str]]:
     goal = None if record.spec is None else goal_of(record.spec)
     # An equaliser's later bands are its own limits, not the user's tolerances.
     bands = goal.bands[: 1 if record.is_equalizer else None] if goal else []
-    if goal and (not record.met or any(band.stated for band in bands) or any(mask.is_stated for mask in goal.masks)):
+    if goal and (not record.met or any(band.stated for band in bands) or any(one.is_stated for one in goal.others)):
         yield "tolerances", _verdict(record)
     if record.fixed_point:
         yield "fixed point", f"{record.fixed_point.bits} bits, {record.fixed_point.fraction_bits} of them fraction"
@@ -242,7 +242,7 @@ def _tables(record: Record) -> Iterator[Table]:
             "Bands" + _subject(record), tuple(_band_rows(checks, gain_in_decibels=record.is_equalizer)), (header,)
         )
         if not record.is_equalizer or record.fixed_point:  # Otherwise each measurement's row has its pre-ringing.
-            yield masks_table(score)
+            yield from limit_tables(score)
     if record.is_equalizer:
         yield from equalizer_tables(record)
         return
@@ -268,7 +268,7 @@ def _subject(record: Record) -> str:
     return f", of the {'worst measurement' if facts.is_worst_case else 'average'}"
 
 
-def _band_rows(checks: list[Check], gain_in_decibels: bool) -> Iterator[Row]:
+def _band_rows(checks: list[BandCheck], gain_in_decibels: bool) -> Iterator[Row]:
     for index, check in enumerate(checks):
         target, (allowed, reached) = check.target, allowed_and_reached(check, gain_in_decibels)
         first = index == 0 or checks[index - 1].target.number != target.number
@@ -288,7 +288,7 @@ def _band_name(target: Target) -> str:
     return f"{target.number} {'pin' if target.is_pin else 'stop' if target.is_stop else 'pass'}"
 
 
-def _ripple_rows(record: Record, checks: list[Check]) -> Iterator[Row]:
+def _ripple_rows(record: Record, checks: list[BandCheck]) -> Iterator[Row]:
     rising = sorted(checks, key=lambda check: (check.target.number, check.weighted.highest))
     for deviation in {check.target.number: check.deviation for check in rising}.values():
         target = deviation.target

@@ -10,7 +10,7 @@ from phasewright._filters.fir.rows import Linear
 from phasewright._filters.outcome import Outcome
 from phasewright._optim import Layout, LinearConstraints, Problem, Solution, solve
 from phasewright._result import Ending, scored_kinds
-from phasewright._spec import Goal, Target
+from phasewright._spec import Goal, Takes, Target
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
 
@@ -25,13 +25,12 @@ def cannot_express(method: str, what: str, other: str = "minimax") -> SpecError:
 
 def check_plain(method: str, goal: Goal, real_only: bool) -> None:
     """Refuse what no paper can express first, so that "lang" can take whatever is refused later."""
-    beyond = {"a mask": goal.masks, "several plants": goal.plants[1:], "a band past fs/2": goal.has_aliases}
+    Takes((Target,), str(cannot_express(method, "{}"))).check(goal)
+    beyond = {"several plants": goal.plants[1:], "a band past fs/2": goal.has_aliases}
     if what := next((what for what, is_asked in beyond.items() if is_asked), None):
         raise cannot_express(method, what)
     if hard := [band.number for band in goal.targets if band.hard]:
         raise cannot_express(method, f"the hard limit of band {hard[0]}")
-    if np.isfinite(goal.cap):
-        raise cannot_express(method, "max_gain")
     if free := [band.number for band in goal.pass_bands if band.is_gain_only]:
         raise cannot_express(method, f"band {free[0]}'s gain_tolerance with a free phase")
     if real_only and not goal.real_taps:
