@@ -129,7 +129,7 @@ def _of_channel(steps: list[tuple[set[str], Reals]], channel: str | None, remark
 
 def _sections(text: str, fs: float, remarks: list[str]) -> Reals:
     """The rows for what follows "Filter:"."""
-    if found := re.fullmatch(rf"(?i)ON IIR Order (\d\d?) Structure((?: {_NUMBER})+)", text):
+    if found := re.fullmatch(rf"(?i)ON IIR Order (\d\d?) Coefficients((?: {_NUMBER})+)", text):
         return _of_ratio(int(found[1]), np.array(found[2].split(), float))
     if (
         not (found := _FILTER.fullmatch(text))
