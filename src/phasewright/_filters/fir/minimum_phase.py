@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phasewright._dsp import Cascade
 from phasewright._filters.fir.candidate import Fir, refusal
 from phasewright._filters.fir.convex import certified
 from phasewright._filters.fir.power_exchange import MARGIN, PowerExchange, Step, pins_of
@@ -113,7 +114,7 @@ def _attempts(exchange: PowerExchange, steps: Iterator[Step], length: int, plain
         if cost < step.error * (1 + gap / 2):  # Only the margin is left to gain.
             margin /= 100
         elif cost == math.inf and candidate.error < 1.1 * step.error:
-            margin = 2 * (margin + min(candidate.hard_ratio - 1, 8 * margin))
+            margin = min(2 * (margin + candidate.hard_ratio - 1), 20 * margin, 0.1)
         exchange.look_at(np.concatenate([check.weighted.w for check in candidate.score.checks]))
         exchange.set_margin(margin)
 
@@ -150,7 +151,7 @@ def _pinned(taps: Complexes, goal: Goal, delay: float) -> Fir:
         rows = np.exp(-1j * np.outer(w, np.arange(len(taps))))
         if wanted.any():
             taps = taps * wanted.sum().real / (taps.sum() or 1.0)
-        miss = wanted - rows @ taps
+        miss = wanted - Cascade([taps]).response(w)  # The rows round worse than a pin may be off.
         if goal.real_taps:
             rows, miss = np.vstack([rows.real, rows.imag]), np.append(miss.real, miss.imag)
         taps = taps + np.linalg.lstsq(rows, miss, rcond=1e-10)[0]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from phasewright._dsp import Grid, fft_size
-from phasewright._dsp.peaks import swing_peaks
+from phasewright._dsp.peaks import alternating_peaks
 from phasewright._filters.fir.candidate import Fir, symmetrised
 from phasewright._filters.fir.papers import cannot_express, check_plain, disc_radii, ending_of_perfect_fit, even_grid
 from phasewright._filters.fir.rows import nonconvex_kinds
@@ -18,7 +18,7 @@ from phasewright._filters.outcome import Outcome
 from phasewright._optim import ConeConstraints, Layout, Problem, Squares, solve
 from phasewright._result import Ending
 from phasewright._spec import Goal, Target
-from phasewright._util.arrays import Complexes, Indices, Reals
+from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, SpecError
 
 # A Remez exchange for symmetric or antisymmetric taps, with any target and weight on a grid.
@@ -70,7 +70,7 @@ def _exchange(numtaps: int, odd: bool, orders: Reals, w: Reals, target: Reals, w
         error = weight * ((grid.forward(taps) * turn).real - target)
         if (peak := float(np.abs(error).max())) < least:
             best, least = taps, peak
-        reference = _alternating_peaks(error, len(orders) + 1)
+        reference = alternating_peaks(error, len(orders) + 1)
         if least <= level * (1 + 1e-6) + 1e-14 * scale or len(reference) <= len(orders):
             break
         signs = (-1.0) ** np.arange(len(reference))
@@ -86,19 +86,6 @@ def _exchange(numtaps: int, odd: bool, orders: Reals, w: Reals, target: Reals, w
 
 def _waves(odd: bool, w: Reals, orders: Reals) -> Reals:
     return (np.sin if odd else np.cos)(np.outer(w, orders))
-
-
-def _alternating_peaks(error: Reals, count: int) -> Indices:
-    """Thinned to `count` in such a way that the signs still alternate."""
-    peaks = swing_peaks(error)
-    while len(peaks) > count:
-        heights = np.abs(error[peaks])
-        lowest = int(heights.argmin())
-        if lowest in (0, len(peaks) - 1) or len(peaks) == count + 1:
-            peaks = peaks[1:] if heights[0] < heights[-1] else peaks[:-1]
-        else:
-            peaks = np.delete(peaks, [lowest, lowest + (1 if heights[lowest + 1] < heights[lowest - 1] else -1)])
-    return peaks
 
 
 # Pei and Shyu, "Design of real FIR filters with arbitrary complex frequency responses by two real
