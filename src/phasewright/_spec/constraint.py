@@ -29,7 +29,7 @@ class Constraint(ABC):
     """One thing that a spec asks, behind one plant. Its *places* are where it applies: frequencies, samples, taps."""
 
     name: str  # As messages call it: "band 2", "max_gain".
-    noun: str  # As a refusal calls its kind: "a mask".
+    noun: str  # As a refusal calls it: "a mask", "max_gain = 2".
     hard: bool
     is_stated: bool = True  # False where the user gave no tolerance, so that it can be neither met nor missed.
     is_weighted: bool = False
@@ -123,7 +123,7 @@ class UpperLimit(Constraint):
     hard = True
 
     def __init__(self, key: str, limit: float) -> None:
-        self.name, self.noun, self.limit = key, key, limit
+        self.name, self.noun, self.limit = key, f"{key} = {limit:g}", limit
 
     @abstractmethod
     def values(self, system: Cascade) -> Complexes:

@@ -21,7 +21,7 @@ from phasewright._spec.plant import Plant, is_complex_plant, measured_range, rea
 from phasewright._spec.structures import Structure
 from phasewright._spec.target import Ensemble, Target
 from phasewright._util.arrays import Reals
-from phasewright._util.errors import SpecError, located
+from phasewright._util.errors import SpecError, located, shown
 from phasewright._util.units import frequency_text
 
 _DEFAULT_HEADROOM = 10 ** (3 / 20)
@@ -180,11 +180,12 @@ class Goal:
 class GainCap(Constraint):
     """The limit on the filter's own gain outside the pass bands. The default one binds our designs, but no verdict."""
 
-    name = noun = "max_gain"
+    name = "max_gain"
     hard = True
 
     def __init__(self, goal: Goal) -> None:
         self.goal, self.is_stated = goal, goal.stated_cap not in (None, math.inf)
+        self.noun = f"max_gain = {shown(goal.stated_cap)}"
 
     def measure(self, system: Cascade, delay: float, is_allpass: bool) -> list[Check]:
         return [CapCheck(system, self)]

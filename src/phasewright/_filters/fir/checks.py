@@ -28,7 +28,7 @@ def check_request(goal: Goal, numtaps: int | None, method: str) -> None:
 def _most_solved(goal: Goal) -> tuple[str, int, str] | None:
     """What needs a factor of the normal matrix, the most real unknowns that allows, and a way round."""
     if goal.others:
-        return "masks" if goal.masks else f"limits such as {goal.others[0].noun}", MAX_DENSE, "drop them"
+        return "masks" if goal.masks else f"limits such as {goal.others[0].name}", MAX_DENSE, "drop them"
     if limits_delay(goal):
         return "delay tolerances", MAX_RAMPED, "hold the phase with a phase_tolerance instead"
     if not is_convex(goal):
