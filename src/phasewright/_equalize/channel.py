@@ -36,7 +36,8 @@ def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Equaliz
     @functools.cache
     def at(offset: float) -> Equalizer:
         spec = state(correction, delay=delay, offset=offset, tolerances=options.tolerances, is_allpass=True)
-        found = allpass_outcome(options.size, spec, method, {}).freezing(*["phase_offset"] * task.offset_is_free)
+        found = allpass_outcome(options.size, spec, method, {})
+        found = found.freezing("phase_offset") if task.offset_is_free else found
         own = found.best.delay - correction.flight if latency is None else latency
         return Equalizer(**vars(found), spec=spec, method=method, latency=own, phase_from=correction.phase_from)
 
@@ -77,17 +78,17 @@ def equalizer_for(
     """`aim` is a reference if `sources` names one, and else a target."""
     is_absolute = "reference" in sources.names
     with one_blas_pool():
-        found = _served(measurements, aim, is_absolute, options, copy.deepcopy(choices))
+        found = _fitted(measurements, aim, is_absolute, options, copy.deepcopy(choices))
         if not options.is_worst_case and options.size is None and found.one_misses:
             # The least size that serves the average leaves no room for the spread.
             choices.note("combine", "worst-case", "a filter for the average misses a tolerance")
-            other = _served(measurements, aim, is_absolute, replace(options, is_worst_case=True), choices)
+            other = _fitted(measurements, aim, is_absolute, replace(options, is_worst_case=True), choices)
             found = found if other.one_misses else other
         equalizer, task, limit, errors, options, choices = found
         return as_equalizer(equalizer, task, measurements, limit, errors, options, sources, choices)
 
 
-class _Served(NamedTuple):
+class _Fitted(NamedTuple):
     equalizer: Equalizer
     task: Task
     limit: Limit | None
@@ -100,24 +101,25 @@ class _Served(NamedTuple):
         return self.errors is not None and bool(self.errors.max() > 1)
 
 
-def _served(
+def _fitted(
     measurements: Measurements, aim: Response | None, is_absolute: bool, options: Options, choices: Choices
-) -> _Served:
+) -> _Fitted:
     task = choose_task(measurements, aim, is_absolute, options, choices)
-    units, errors = None, None
+    ensemble, errors = None, None
     if len(measurements.raw) > 1 and (options.is_worst_case or options.tolerances or task.is_absolute):
-        units = MeasurementSet.of(measurements.units(choices.octaves), task, options)
-    if units and options.is_worst_case:
+        ensemble = MeasurementSet.of(measurements.each(choices.octaves), task, options)
+    if ensemble and options.is_worst_case:
         choices.note("combine", "worst-case", None)
-        task = (units := units.centred()).as_task()
+        ensemble = ensemble.centred()
+        task = ensemble.as_task()
     task = with_room_to_boost(task, choices)
     limit = choose_limit(task, measurements, options, choices)
     equalizer, task = _limited(task, limit, options, choices)
-    if units and options.is_worst_case:
-        equalizer, task, units = _alternated(equalizer, task, units, limit, options, choices)
-    if units:
-        errors = (units if options.is_worst_case else units.suited_to(equalizer)).errors(equalizer, options)
-    return _Served(equalizer, task, limit, errors, options, choices)
+    if ensemble and options.is_worst_case:
+        equalizer, task, ensemble = _alternated(equalizer, task, ensemble, limit, options, choices)
+    if ensemble:
+        errors = (ensemble if options.is_worst_case else ensemble.suited_to(equalizer)).errors(equalizer, options)
+    return _Fitted(equalizer, task, limit, errors, options, choices)
 
 
 def _designed(task: Task, options: Options, choices: Choices) -> Equalizer:
@@ -130,29 +132,29 @@ def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices
     """A phase that has a tolerance is not given up for the sake of the limit."""
     if limit is None or task.correct == "gain" or options.holds_phase:
         return _designed(task, options, choices), task
-    return within(limit, task, lambda rung: _designed(rung, options, choices))
+    return within(limit, task, lambda relaxed: _designed(relaxed, options, choices))
 
 
 def _alternated(
-    equalizer: Equalizer, task: Task, units: MeasurementSet, limit: Limit | None, options: Options, choices: Choices
+    equalizer: Equalizer, task: Task, ensemble: MeasurementSet, limit: Limit | None, options: Options, choices: Choices
 ) -> tuple[Equalizer, Task, MeasurementSet]:
-    """Suits what is each unit's own to the filter, and the filter to the units, in turn."""
+    """Fit each measurement's level, flight time and phase offset to the filter, and the filter to them, in turn."""
     if task.is_absolute:
-        return equalizer, task, units
+        return equalizer, task, ensemble
     size = (
         options.size
         or choices.values["biquads" if options.is_parametric else "order" if options.is_allpass else "numtaps"]
     )
     options = replace(options, size=cast(int, size))
     for _ in range(Tuning.most_rounds):
-        suited = units.suited_to(equalizer)
+        suited = ensemble.suited_to(equalizer)
         hoped, error = suited.errors(equalizer, options).max(), equalizer.best.error
         if hoped > Tuning.worth_a_round * error and not hoped <= 1 < error:
             break
         noted = copy.deepcopy(choices)
-        found = _limited(replace(task, units=suited.as_task().units), limit, options, noted)
+        found = _limited(replace(task, plants=suited.as_task().plants), limit, options, noted)
         if not found[0].best.error < error:
             break
-        (equalizer, task), units = found, suited
+        (equalizer, task), ensemble = found, suited
         choices.values = noted.values
-    return equalizer.freezing("each measurement's level, flight time and phase offset"), task, units
+    return equalizer.freezing("each measurement's level, flight time and phase offset"), task, ensemble

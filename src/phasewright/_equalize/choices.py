@@ -107,24 +107,24 @@ def _with_shared_phase(task: Task, measurements: Measurements, aim: Response | N
     kept = [
         ImpulseResponse.of(one, span) for one in (measurements.calibration, aim) if one is not None and one.has_phase
     ]
-    added, arrival = shared_phase(measurements.seats, kept, window, span, whole=task.correct == "phase")
+    added, arrival = shared_phase(measurements.impulses, kept, window, span, whole=task.correct == "phase")
     if task.is_absolute:
-        added = replace(added, lag=sum(seat.direct for seat in kept) - arrival)
+        added = replace(added, lag=sum(impulse.direct for impulse in kept) - arrival)
     else:
         added = replace(added, turn=0.0 if task.phase_offset is None else added.turn + task.phase_offset)
     # The plant's own phase no longer counts, and is too rough for a table. Its minimum phase stands in.
-    tame = minimum_phase(task.plant.response)
-    plant = Response(tame.f, tame.h * np.exp(-1j * arrival * span.w(tame.f)))
+    minimum = minimum_phase(task.plant.response)
+    plant = Response(minimum.f, minimum.h * np.exp(-1j * arrival * span.w(minimum.f)))
     return replace(task, plant=Trace(plant, span), added=added)
 
 
 def choose_limit(task: Task, measurements: Measurements, options: Options, choices: Choices) -> Limit | None:
     if (given := options.max_pre_ringing) is not None:
         choices.note("max_pre_ringing_db", given, None)
-        return Limit.of(measurements.seats, given, task) if given else None
+        return Limit.of(measurements.impulses, given, task) if given else None
     if not choices.is_room or task.correct == "gain":
         return None
-    limit = Limit.of(measurements.seats, None, task)
+    limit = Limit.of(measurements.impulses, None, task)
     reason = (
         "safe in a room"
         if limit.most.max() == Audio.safe_ringing

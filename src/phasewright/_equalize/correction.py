@@ -139,7 +139,7 @@ class Task:
     phase_offset: float | None = None  # Added to the aim's phase. None leaves it free.
     level: float = 0.0  # Added to the aim's.
     added: AddedPhase | None = None  # If given, the filter adds this phase, whatever that of the plant.
-    units: list[Response] | None = None  # If given, the error is that of the worst of these, not of the plant.
+    plants: list[Response] | None = None  # If given, the error is that of the worst of these, not of the plant.
     phase_from: float | None = None  # In Hz. Below it, `added` is given up.
     roll_offs: tuple[RollOff, ...] = ()  # The sides on which the aim is followed past the band.
 

@@ -158,13 +158,13 @@ class Window:
         return spectra
 
 
-def windowed(responses: list[Response], seats: list[ImpulseResponse], window: Window, span: Span) -> list[Response]:
+def windowed(responses: list[Response], impulses: list[ImpulseResponse], window: Window, span: Span) -> list[Response]:
     """From an octave below the band to an octave above, as far as all were measured."""
     first = max(span.lowest / 2, *(one.f[0] for one in responses))
     f = window.frequencies(first, min(2 * span.high, span.fs / 2, *(one.f[-1] for one in responses)))
     reach = window.reach(first, span.fs)
-    spectra = window.spectra(np.array([seat.around(seat.direct, reach) for seat in seats]), f, span.fs)
-    return [_arriving(f, h, seat.direct / span.fs, span) for h, seat in zip(spectra, seats, strict=True)]
+    spectra = window.spectra(np.array([impulse.around(impulse.direct, reach) for impulse in impulses]), f, span.fs)
+    return [_arriving(f, h, impulse.direct / span.fs, span) for h, impulse in zip(spectra, impulses, strict=True)]
 
 
 def _arriving(f: Reals, h: Complexes, flight: float, span: Span) -> Response:
@@ -211,21 +211,21 @@ class AddedPhase:
 
 
 def shared_phase(
-    seats: list[ImpulseResponse], kept: list[ImpulseResponse], window: Window, span: Span, *, whole: bool
+    impulses: list[ImpulseResponse], kept: list[ImpulseResponse], window: Window, span: Span, *, whole: bool
 ) -> tuple[AddedPhase, float]:
     """What undoes the seats' excess phase, or their `whole` phase; and the mean time of their direct sound.
 
     That of each of `kept`, such as a target, is put in its place.
     """
     f, reach = _grid(window, span)
-    places = [seat.meets(seats[0]) for seat in seats]
+    places = [impulse.meets(impulses[0]) for impulse in impulses]
     total = np.zeros(2 * reach)
-    for seat, (time, sign) in zip(seats, places, strict=True):
-        near = seat.around(time, reach)
+    for impulse, (time, sign) in zip(impulses, places, strict=True):
+        near = impulse.around(time, reach)
         total += sign * near / np.linalg.norm(near)
     curve = -_phase(total, f, window, span, whole=whole)
-    for seat in kept:
-        curve += _phase(seat.around(seat.direct, reach), f, window, span, whole=whole)
+    for impulse in kept:
+        curve += _phase(impulse.around(impulse.direct, reach), f, window, span, whole=whole)
     # No phase is excess at DC, so what the band's lowest octave holds of half a turn is the polarity.
     low = span.lowest
     halves = round(float(np.mean(curve[(low <= f) & (f <= 2 * low)])) / np.pi)
@@ -234,10 +234,10 @@ def shared_phase(
     )
 
 
-def excess_phase(seat: ImpulseResponse, f: Reals, span: Span) -> Reals:
-    """Of one seat's direct sound, at frequencies in the band."""
+def excess_phase(impulse: ImpulseResponse, f: Reals, span: Span) -> Reals:
+    """Return that of the direct sound, at frequencies in the band."""
     known, reach = _grid(DIRECT, span)
-    return np.interp(f, known, _phase(seat.around(seat.direct, reach), known, DIRECT, span, whole=False))
+    return np.interp(f, known, _phase(impulse.around(impulse.direct, reach), known, DIRECT, span, whole=False))
 
 
 def _grid(window: Window, span: Span) -> tuple[Reals, int]:

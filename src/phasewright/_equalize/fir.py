@@ -42,9 +42,9 @@ def fir_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
             second == "least-squares" and other.normalized_error < found.normalized_error
         ):
             found, reason = other, f"it comes nearer to the tolerances than {method}"
-    was_searched = designs.searches_delay(found.best.size) and found.method == "minimax" and not task.units
+    was_searched = designs.searches_delay(found.best.size) and found.method == "minimax" and not task.plants
     choices.note("latency", found.latency, "the one with the least error" if was_searched else designs.latency_reason)
-    if options.tolerances or options.method or task.units:
+    if options.tolerances or options.method or task.plants:
         choices.note("method", found.method, reason)
     if options.size is None:
         choices.note_size("numtaps", found)
@@ -58,7 +58,7 @@ def audio_latency(span: Span, numtaps: int) -> float:
 
 
 def _method(task: Task, options: Options) -> tuple[str, str]:
-    if not (options.tolerances or task.units) or _lack(task, options):
+    if not (options.tolerances or task.plants) or _lack(task, options):
         return "least-squares", "not all that is corrected has a tolerance"
     if task.span.is_audio:
         return "least-squares", "it leaves the ends of the taps quiet"
@@ -177,7 +177,7 @@ class _Designs:
 
     def _searched_minimax(self, numtaps: int) -> Equalizer:
         (correction, fit, _), best = self.fitted(numtaps), self.plain_minimax(numtaps)
-        if self.task.units:
+        if self.task.plants:
             return self._as_for_the_centre(best)
         if self.searches_delay(numtaps):  # That search is not exhaustive, so the plain design stays in the running.
             found = self._minimax(correction, fit, "auto")
@@ -185,10 +185,10 @@ class _Designs:
         return self._with_best_offset(best, correction.offset + fit.offset) if self._offset_matters else best
 
     def _as_for_the_centre(self, plain: Equalizer) -> Equalizer:
-        """The units' spread hides the best delay and offset, so those are searched for with their centre."""
+        """The measurements' spread hides the best delay and offset, so those are searched for with their centre."""
         spread_sets_it = any(note.topic == "plant" for note in plain.notes)
         if not spread_sets_it and (self.searches_delay(plain.best.size) or self._offset_matters):
-            centre = _Designs(replace(self.task, units=None), self.options, self._outside).searched_minimax(
+            centre = _Designs(replace(self.task, plants=None), self.options, self._outside).searched_minimax(
                 plain.best.size
             )
             spec = replace(centre.spec, plant=None, plants=plain.spec.plants, delay=centre.best.delay)

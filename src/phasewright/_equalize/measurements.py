@@ -116,13 +116,13 @@ class Measurements:
             raise SpecError("max_pre_ringing is about hearing, and this is not audio. Drop it.")
 
     @cached_property
-    def seats(self) -> list[ImpulseResponse]:
+    def impulses(self) -> list[ImpulseResponse]:
         return [ImpulseResponse.of(one, self.span) for one in self.raw]
 
     @cached_property
     def windowed(self) -> list[Response]:
         window = self._options.window
-        return windowed(self.raw, self.seats, window, self.span) if window else self.raw
+        return windowed(self.raw, self.impulses, window, self.span) if window else self.raw
 
     @cached_property
     def whole(self) -> Response:
@@ -134,7 +134,7 @@ class Measurements:
         """All as one."""
         return self.calibrated(combined(self.windowed, self.span)) if self._options.window else self.whole
 
-    def units(self, octaves: float) -> list[Response]:
+    def each(self, octaves: float) -> list[Response]:
         """Each on its own, as the design sees it."""
         each = [self.calibrated(one) for one in self.windowed]
         return [smoothed(one, octaves, self.span) for one in each] if octaves else each
@@ -156,16 +156,14 @@ class MeasurementSet:
     by_delay: bool  # Whether the group delay has a tolerance, and the phase none.
 
     @classmethod
-    def of(cls, units: list[Response], task: Task, options: Options) -> "MeasurementSet":
+    def of(cls, responses: list[Response], task: Task, options: Options) -> "MeasurementSet":
         span, plant = task.span, task.plant
         f = plant.response.f[(span.low < plant.response.f) & (plant.response.f < span.high)]
         f = np.union1d(f, [span.low, *span.even_points(Tuning.fewest_points if len(f) < Tuning.fewest_points else 2)])
         f, logs = f[np.append(True, np.diff(f) > 1e-9 * (span.high - span.low))], []
-        for unit in (Trace(unit, span) for unit in units):
-            phase = unit.phase(f) - plant.phase(f) - (unit.flight - plant.flight) * span.w(f)
-            logs.append(
-                unit.level(f) - plant.level(f) + 1j * (phase - 2 * np.pi * np.round(phase.mean() / (2 * np.pi)))
-            )
+        for one in (Trace(one, span) for one in responses):
+            phase = one.phase(f) - plant.phase(f) - (one.flight - plant.flight) * span.w(f)
+            logs.append(one.level(f) - plant.level(f) + 1j * (phase - 2 * np.pi * np.round(phase.mean() / (2 * np.pi))))
         # What the filter leaves alone is no error. In a room that is all the phase but the direct sound's.
         rows = np.real(logs) * task.corrects_gain + 1j * np.imag(logs) * (task.correct != "gain" and not task.added)
         by_delay = "delay_tolerance" in options.tolerances and "phase_tolerance" not in options.tolerances
@@ -192,7 +190,7 @@ class MeasurementSet:
 
     def as_task(self) -> Task:
         """To serve them all."""
-        return replace(self.task, units=self._responses(self.logs))
+        return replace(self.task, plants=self._responses(self.logs))
 
     def errors(self, equalizer: Equalizer, options: Options) -> Reals:
         """Of each, as `error` is defined."""

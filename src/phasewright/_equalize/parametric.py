@@ -197,7 +197,7 @@ class _Statement:
         return round(float(np.median(before) - np.median(before + settings.levels(f, span.fs))), 2) + 0.0
 
     def _shift(self, settings: Parametric, peaks: Parametric, fit: Fit) -> float:
-        """The level that suits the rounded filter: with a tolerance the one that uses least of it, else the mean."""
+        """Return the level that suits the rounded filter: by the peak error if there is a tolerance, else the mean."""
         from scipy.optimize import minimize_scalar
 
         fs = self._task.span.fs

@@ -43,8 +43,8 @@ class Results:
         self._times: dict[str, Reals] = {}
         if is_room or in_time:
             taps = equalizer.impulse
-            for row, seat in zip(self.figures, measurements.seats, strict=True):
-                row |= self._in_time((seat, seat.through(taps)), is_room)
+            for row, impulse in zip(self.figures, measurements.impulses, strict=True):
+                row |= self._in_time((impulse, impulse.through(taps)), is_room)
 
     def curves(self) -> dict[str, Any]:
         """For the picture. Of many measurements, those that end farthest from the rest."""
@@ -95,22 +95,25 @@ class Results:
         return 10 * np.log10(mean.clip(1e-20)) + gain.max()
 
     def _in_time(self, pair: tuple[ImpulseResponse, ImpulseResponse], is_room: bool) -> dict[str, Any]:
-        row, fs = {"pre_ringing_db": [seat.pre_ringing for seat in pair]}, self._span.fs
+        row, fs = {"pre_ringing_db": [impulse.pre_ringing for impulse in pair]}, self._span.fs
         if is_room and self._task.correct != "gain":
-            phases = (excess_phase(seat, self._drawn, self._span) for seat in pair)
+            phases = (excess_phase(impulse, self._drawn, self._span) for impulse in pair)
             before, after = (_straightened(self._drawn, phase, np.ones(Reporting.drawn_points)) for phase in phases)
             row["direct_excess_phase_rms_deg"] = [float(before.std()), float(after.std())]
             self._curves["excess_phase"].append((before, after))
-        if is_room and not self._times:  # The first seat stands for all.
+        if is_room and not self._times:  # The first measurement stands for all.
             first, last = (round(time * fs) for time in Reporting.step)
             stride = max((last - first) // (2 * Reporting.drawn_points), 1)
-            before, after = (np.cumsum(seat.around(seat.direct, last)[last + first :])[::stride] for seat in pair)
+            before, after = (
+                np.cumsum(impulse.around(impulse.direct, last)[last + first :])[::stride] for impulse in pair
+            )
             self._times["step"] = np.arange(first, last)[::stride] / fs
             self._curves["step"].append((before / np.abs(before).max(), after / np.abs(after).max()))
             first, last = (round(time * fs) for time in Reporting.decay)
             starts = np.linspace(last + first, 2 * last, Reporting.drawn_points, endpoint=False).astype(int)
             before, after = (
-                np.maximum.reduceat(np.abs(seat.around(seat.start + seat.onset, last)), starts) for seat in pair
+                np.maximum.reduceat(np.abs(impulse.around(impulse.start + impulse.onset, last)), starts)
+                for impulse in pair
             )
             self._times["decay"] = (starts - last) / fs
             self._curves["decay"].append((levels(before / before.max() + 1e-6), levels(after / after.max() + 1e-6)))
@@ -176,7 +179,7 @@ def as_equalizer(
         display["each"] = results.curves()
     rings = limit is not None and not limit.is_kept_by(equalizer.impulse)
     shortfalls = list(_limits(replace(record, spec=behind_the_plant(equalizer.spec, task)), equalizer, task, options))
-    shortfalls += _of_the_lot(record, errors, sources, options)
+    shortfalls += _of_each_measurement(record, errors, sources, options)
     limits = [*shortfalls, *_in_time(equalizer, task, limit if rings else None, options)]
     # The pipeline's other notes speak of a spec's keys, which `equalize` lacks.
     own = [note for note in equalizer.notes if note.topic == "size" and not options.is_parametric]
@@ -215,7 +218,7 @@ def _rows(results: Results, sources: Sources, errors: Reals | None, options: Opt
         yield {"name": name} | row
 
 
-def _of_the_lot(record: Record, errors: Reals | None, sources: Sources, options: Options) -> Iterator[Note]:
+def _of_each_measurement(record: Record, errors: Reals | None, sources: Sources, options: Options) -> Iterator[Note]:
     if options.is_worst_case:
         yield from (note for note in record.notes if note.topic == "plant" and not record.is_allpass)
     if errors is not None and options.tolerances and (count := np.count_nonzero(errors > 1)):
@@ -320,7 +323,7 @@ def _limits(record: Record, equalizer: Equalizer, task: Task, options: Options) 
 def _in_time(equalizer: Equalizer, task: Task, broken: Limit | None, options: Options) -> Iterator[Note]:
     span = task.span
     if broken is not None:
-        reached = max(seat.through(equalizer.impulse).pre_ringing for seat in broken.seats)
+        reached = max(impulse.through(equalizer.impulse).pre_ringing for impulse in broken.impulses)
         finding = f"The corrected response rings at {reached:.1f} dB ahead of its direct sound, over max_pre_ringing."
         remedy = "Drop the tolerance on the phase or delay, or raise the limit."
         if not options.holds_phase:

@@ -17,35 +17,38 @@ from phasewright._util.arrays import Reals
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """The most that each seat may ring, in decibels."""
+    """The most that each measurement may ring, in decibels."""
 
-    seats: list[ImpulseResponse]
+    impulses: list[ImpulseResponse]
     most: Reals
 
     @classmethod
-    def of(cls, seats: list[ImpulseResponse], given: float | None, task: Task) -> "Limit":
+    def of(cls, impulses: list[ImpulseResponse], given: float | None, task: Task) -> "Limit":
         if given is not None:
-            return cls(seats, np.full(len(seats), given))
+            return cls(impulses, np.full(len(impulses), given))
         # The filter alone stands for the seats that were not measured, where no reflection cancels its ringing.
-        seats = [*seats, ImpulseResponse(np.ones(1), task.span.fs, 0)]
+        impulses = [*impulses, ImpulseResponse(np.ones(1), task.span.fs, 0)]
         plain = _ideal(replace(task, correct="gain", added=None) if task.corrects_gain else _without_phase(task))
         return cls(
-            seats,
-            np.maximum(Audio.safe_ringing, [seat.through(plain).pre_ringing + Audio.added_ringing for seat in seats]),
+            impulses,
+            np.maximum(
+                Audio.safe_ringing, [impulse.through(plain).pre_ringing + Audio.added_ringing for impulse in impulses]
+            ),
         )
 
     def is_kept_by(self, taps: Reals, margin: float = 0.0) -> bool:
         return all(
-            seat.through(taps).pre_ringing + margin <= most for seat, most in zip(self.seats, self.most, strict=True)
+            impulse.through(taps).pre_ringing + margin <= most
+            for impulse, most in zip(self.impulses, self.most, strict=True)
         )
 
     def added_to(self, spec: Spec, taps: Reals, delay: float) -> Spec:
-        """Return the spec with a hard mask for each seat, so that `quantize` and `analyze` hold the limit too."""
+        """Return the spec with a hard mask for each measurement, which `quantize` and `analyze` then hold."""
         masks = []
-        for seat, most in zip(self.seats, self.most, strict=True):
-            heard = seat.through(taps)
-            first, end = max(seat.onset - Tuning.longest_lead_in, 0), heard.onset - round(MASKED * seat.fs)
-            if (pulse := seat.samples[first : max(end, 0)][:MAX_TAPS] / np.abs(heard.samples).max()).any():
+        for impulse, most in zip(self.impulses, self.most, strict=True):
+            heard = impulse.through(taps)
+            first, end = max(impulse.onset - Tuning.longest_lead_in, 0), heard.onset - round(MASKED * impulse.fs)
+            if (pulse := impulse.samples[first : max(end, 0)][:MAX_TAPS] / np.abs(heard.samples).max()).any():
                 edges = -math.inf, end - 1 - first - delay
                 masks.append(Mask(edges, input=pulse, tolerance=f"{most:g} dB", hard=True, use_plant=False))
         return replace(spec, bands=[*spec.bands, *masks], delay=delay)
@@ -53,15 +56,15 @@ class Limit:
 
 def within(limit: Limit, task: Task, design: Callable[[Task], Equalizer]) -> tuple[Equalizer, Task]:
     """The first design whose final coefficients keep the limit, or else the one that leaves the phase alone."""
-    for rung in _rungs(task):
+    for relaxed in _relaxations(task):
         # The ideal filter is quick to try. But a linear phase rings less in few taps, so that is always designed.
-        is_hopeful = rung.added is None or limit.is_kept_by(_ideal(rung), Audio.ringing_margin)
-        if is_hopeful and limit.is_kept_by((equalizer := design(rung)).impulse):
-            return equalizer, rung
+        is_hopeful = relaxed.added is None or limit.is_kept_by(_ideal(relaxed), Audio.ringing_margin)
+        if is_hopeful and limit.is_kept_by((equalizer := design(relaxed)).impulse):
+            return equalizer, relaxed
     return design(last := _without_phase(task)), last
 
 
-def _rungs(task: Task) -> Iterator[Task]:
+def _relaxations(task: Task) -> Iterator[Task]:
     yield task
     task, span = _with_added_phase(task), task.span
     low = span.lowest

@@ -87,8 +87,8 @@ def _spec(
         tolerances = tolerances | {"gain_tolerance": curve_of(f, bare.number * np.exp(level), np.exp(level))}
     bands = [Band((span.low, span.high), gain=gain, phase=phase, weight=weight, **tolerances), *more]
     behind: dict[str, Any] = {"plant": _compact(task.plant, span)}
-    if task.units:
-        behind = {"plants": [_compact(Trace(unit, span), span) for unit in task.units]}
+    if task.plants:
+        behind = {"plants": [_compact(Trace(one, span), span) for one in task.plants]}
     if is_allpass:
         return Spec(bands, fs=span.fs, delay=delay, **behind)
     bands.append(Band(span.axis, gain=0, tolerance=math.exp(task.max_boost), hard=True, use_plant=False))
@@ -97,7 +97,7 @@ def _spec(
 
 def behind_the_plant(spec: Spec, task: Task) -> Spec:
     """With the one plant that stands for many."""
-    return replace(spec, plant=_compact(task.plant, task.span), plants=None) if task.units else spec
+    return replace(spec, plant=_compact(task.plant, task.span), plants=None) if task.plants else spec
 
 
 def tolerance_goal(span: Span, tolerances: dict[str, Any]) -> Goal:

@@ -122,7 +122,7 @@ class Tuning:
 
 
 class AlignTuning:
-    """Matching the channels of a system. The joint fit of their biquads has its own, in `align/biquads.py`."""
+    """Matching the channels of a system."""
 
     # The measurements.
     least_taps = 16384  # The grid is at least this filter's, which holds seconds of a room.
@@ -149,6 +149,8 @@ class AlignTuning:
     filled_from = 1.0  # dB. A shallower dip in the sum is left alone.
     fills = 2  # Where one way is at its limit, a first round fills only the other's share.
     died_away = 9.0  # Time constants of a crossover, which is 78 dB.
+
+    cells_an_octave = 24  # For the joint fit of biquads.
 
     # The share of the sum from which a way is scored. Below the second, biquads trade its shape for a flat sum.
     scored = 0.25

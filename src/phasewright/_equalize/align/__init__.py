@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from phasewright._bank import Bank, bank_of, keeping_job
-from phasewright._equalize.align.biquads import matched_in_biquads
 from phasewright._equalize.align.channel import read_channels
 from phasewright._equalize.align.crossover import Crossover
 from phasewright._equalize.align.equalizing import check_overlap, equalized
-from phasewright._equalize.align.matching import matched_in_taps
+from phasewright._equalize.align.matching import matched_in_biquads, matched_in_taps
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.result import bank_record
 from phasewright._equalize.align.timing import on_one_clock

@@ -27,7 +27,7 @@ class Group:
     are_peers: bool
 
 
-class Survey:
+class SystemFigures:
     """`shares` are the crossover's gains. Only sums that the measurements determine are given."""
 
     def __init__(self, system: SoundSystem, matches: list[Match], shares: list[Reals]) -> None:
@@ -63,8 +63,8 @@ class Survey:
         heard = [self._heard((index,), 0) for index in range(len(names))]
         curves: dict[str, Any] = {
             "f": [float(f"{value:.6g}") for value in f],
-            "before": {channel.name: _brief(smoothed(channel.seats[0], f)) for channel in self._channels},
-            "after": {name: _brief(smoothed(one, f)) for name, one in zip(names, heard, strict=True)},
+            "before": {channel.name: _rounded(smoothed(channel.seats[0], f)) for channel in self._channels},
+            "after": {name: _rounded(smoothed(one, f)) for name, one in zip(names, heard, strict=True)},
         }
         if not self.groups:
             return curves
@@ -75,13 +75,13 @@ class Survey:
         ms, steps = self._steps([heard[index] for index in first])
         pairs = [pair for group in self.groups for pair in group.pairs]
         return curves | {
-            "sums": [_brief(smoothed(self._heard(group.channels, seat), f)) for group, seat in self._sums],
-            "least": _brief(np.minimum.reduceat(total, starts)),
-            "most": _brief(np.maximum.reduceat(total, starts)),
+            "sums": [_rounded(smoothed(self._heard(group.channels, seat), f)) for group, seat in self._sums],
+            "least": _rounded(np.minimum.reduceat(total, starts)),
+            "most": _rounded(np.maximum.reduceat(total, starts)),
             "pairs": [label for group in self.groups for label in group.labels],
             "phases": [self._phase_between(self._heard(one, 0), self._heard(other, 0), f) for one, other in pairs],
-            "ms": _brief(ms, 4),
-            "steps": {names[index]: _brief(step, 4) for index, step in zip(first, steps, strict=True)},
+            "ms": _rounded(ms, 4),
+            "steps": {names[index]: _rounded(step, 4) for index, step in zip(first, steps, strict=True)},
         }
 
     def _heard(self, channels: Way, seat: int) -> Complexes:
@@ -138,7 +138,7 @@ class Survey:
         total, smoothed = np.append(0, np.cumsum(other * one.conj())), self._system.smoothed
         first, last = (np.interp(f * 2 ** (side / 12), self._bins.f, total[1:]) for side in (-1, 1))
         is_seen = np.abs(smoothed(one, f) - smoothed(other, f)) < -20 * np.log10(Reporting.overlap)
-        angles = _brief(np.angle(last - first, deg=True))
+        angles = _rounded(np.angle(last - first, deg=True))
         return [angle if seen else None for angle, seen in zip(angles, is_seen, strict=True)]
 
 
@@ -155,5 +155,5 @@ def _groups(layout: Layout) -> Iterator[Group]:
         yield group(name if layout.kind == "system" else None, ways, list(itertools.pairwise(ways)), are_peers=False)
 
 
-def _brief(values: Reals, digits: int = 2) -> list[float]:
+def _rounded(values: Reals, digits: int = 2) -> list[float]:
     return [float(value) for value in values.round(digits)]

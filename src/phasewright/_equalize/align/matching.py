@@ -1,21 +1,23 @@
-"""A system in taps: each equaliser times its level, crossover, polarity and delay."""
+"""A system in taps or in biquads: each equaliser times its level, crossover, polarity and delay."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phasewright._dsp import Cascade
-from phasewright._equalize.align.channel import SoundSystem, octave_points
+from phasewright._equalize.align.channel import SIXTH, SoundSystem, octave_points
 from phasewright._equalize.align.crossover import Crossover
 from phasewright._equalize.align.equalizing import Equalized, own_levels
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.timing import Timing
-from phasewright._equalize.options import most_latency
+from phasewright._equalize.options import Options, most_latency
 from phasewright._equalize.span import Bins
 from phasewright._equalize.tuning import AlignTuning
-from phasewright._result import Parametric, equalizer_facts, gain_peaks
-from phasewright._spec import Structure, Taps
+from phasewright._filters.parametric.joint import Branch, Settings, SumFit, response_of
+from phasewright._filters.parametric.rounding import held_between, typed_frequency, with_preamp
+from phasewright._result import Biquad, Parametric, equalizer_facts, gain_peaks, parametric_of
+from phasewright._spec import Sections, Structure, Taps
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError
 from phasewright._util.units import NEPER, decibels, delay_text
@@ -178,3 +180,121 @@ def _check_reach(system: SoundSystem, latencies: Reals, numtaps: int) -> None:
             f"{early} must wait {delay_text(round(latencies.max()), system.bins.span.fs)} for {late}, which "
             f"numtaps = {numtaps:,} cannot hold. Add taps, or check that all were measured on one clock."
         )
+
+
+# In biquads, each channel's own equaliser is the start. All the settings are then fitted together to the acoustic sum.
+
+
+def matched_in_biquads(
+    system: SoundSystem, crossover: Crossover, corrections: list[Equalized], request: AlignRequest
+) -> Matches:
+    bins, fs, is_absolute = system.bins, system.bins.span.fs, "reference" in request.given
+    own = np.zeros(len(corrections)) if is_absolute else own_levels(system, corrections)
+    channels = []
+    for index, correction in enumerate(corrections):
+        start = parametric_of(correction.record)
+        assert start is not None
+        # Passes that follow the user's own target stand beside the crossover's.
+        sides = (*crossover.sections(index), *((biquad,) for biquad in start.filters if not biquad.has_gain))
+        peaks = tuple(biquad for biquad in start.filters if biquad.has_gain)
+        channels.append(Settings.of(start.gain_db + own.min() - own[index], sides, peaks))
+    nominal = [crossover.polarity(index) for index in range(len(channels))]
+    filters = [
+        sign * response_of(_typed(one, request.options, fs), bins.w, fs)
+        for one, sign in zip(channels, nominal, strict=True)
+    ]
+    given = request.delays(fs)
+    timing = Timing(system, filters, np.zeros(len(channels)), given)
+    for index, one in enumerate(channels):
+        values = (one.values[0], float(timing.delays[index]), *one.values[2:])
+        channels[index] = replace(one, values=values, polarity=nominal[index] * int(timing.signs[index]))
+    neighbours = system.layout.neighbours
+    if neighbours and all(system.share_a_clock(*lower, *upper) for lower, upper in neighbours):
+        fit = _sum_fit(system, crossover, corrections, channels, float(own.min()), request)
+        channels = fit.rounded(fit.grown(channels))
+    delays = np.rint([one.values[1] for one in channels])
+    each = []
+    for index, (one, correction) in enumerate(zip(channels, corrections, strict=True)):
+        settings, delay = with_preamp(_typed(one, request.options, fs), fs), float(delays[index] - delays.min())
+        wanted = 10 ** ((own.min() - own[index]) / 20) * crossover.gain(index) / correction.roll_off
+        match = Match(
+            equalized=correction,
+            coefficients=Sections(settings.sections(fs)),
+            wanted=wanted,
+            shape=response_of(settings, bins.w, fs) / (correction.response + 1e-300),
+            shift=np.exp(-1j * delay * bins.w),
+            withheld=np.zeros(len(bins.f)),
+            level_db=settings.gain_db,
+            polarity=one.polarity,
+            delay=delay,
+            settings=settings,
+        )
+        each.append(match)
+    return Matches(each, has_linear_phase=False)
+
+
+def _typed(channel: Settings, options: Options, fs: float) -> Parametric:
+    """Return the settings in the steps that a processor takes."""
+    values = np.array(channel.values)
+    filters = [one for block, place in enumerate(channel.blocks()) for one in channel.filters(block, values[place])]
+    passes = [replace(one, frequency=typed_frequency(one.frequency, fs)) for one in filters if not one.has_gain]
+    peaks = []
+    for one, start in zip((one for one in filters if one.has_gain), channel.peaks, strict=True):
+        frequency = start.frequency if options.frequencies else typed_frequency(one.frequency, fs)
+        peaks.append(Biquad(one.type, frequency, options.q or round(one.q, 2), round(float(one.gain_db), 1)))
+    peaks.sort(key=lambda one: one.frequency)
+    kept = held_between(Parametric(tuple(peaks)), fs, options.max_cut, options.max_boost)
+    return Parametric((*passes, *kept.filters), round(channel.values[0], 1) + 0.0, polarity=channel.polarity)
+
+
+def _sum_fit(
+    system: SoundSystem,
+    crossover: Crossover,
+    corrections: list[Equalized],
+    start: list[Settings],
+    level_db: float,
+    request: AlignRequest,
+) -> SumFit:
+    """State each input's sum, with the measurements' cross-spectra over a fraction of an octave and over the seats."""
+    span, layout, options = system.bins.span, system.layout, request.options
+    facts = [equalizer_facts(one.record) for one in corrections]
+    cells = octave_points(span.low, span.high, round(AlignTuning.cells_an_octave * math.log2(span.high / span.lowest)))
+    outside = np.append(cells[0] / 2.0 ** np.arange(0.25, 4, 0.25), np.linspace(span.high, 0.499 * span.fs, 8))
+    w = span.w(np.append(cells, outside))
+    is_below = w < span.w(cells[0] / np.sqrt(2))  # There a boost would only spend a woofer's excursion.
+    tops = [own[-1] for own in layout.loudspeakers.values()]  # Each keeps the arrival that it shares with its peers.
+    branches = []
+    for index, one in enumerate(start):
+        share, crossed = np.interp(cells, system.bins.f, crossover.gain(index)), layout.crossed(index)
+        branch = Branch(
+            share=share / len(layout.subwoofers) if index in layout.subwoofers else share,
+            ceiling=np.where(is_below & (not crossed[0]), 0, max(options.max_boost - 0.1, 0)),
+            band=corrections[index].band,
+            highest=layout.passband(index)[1],
+            max_q=options.q or float(str(facts[index].choices["max_q"])),
+            most_peaks=(options.size or 0) - sum(map(len, one.sides[sum(crossed) :])),
+            delay=one.values[1],
+            keeps_delay=index in tops or request.delays(span.fs) is not None,
+        )
+        branches.append(branch)
+    width = SIXTH if any(one.is_room for one in facts) else 1 / AlignTuning.cells_an_octave
+    scale = 10 ** (-level_db / 20) / np.abs(system.target)
+    shifts = [scale * np.exp(-1j * one.delay * system.bins.w) for one in branches]
+    seats = [np.array(one.seats[: system.timed_seats]) * shifts[k] for k, one in enumerate(system.channels)]
+    sums = [[index for way in ways for index in way] for ways in layout.ways.values()]
+    cross = [
+        np.array([[system.mean((seats[i] * seats[j].conj()).mean(axis=0), cells, width) for j in own] for i in own])
+        for own in sums
+    ]
+    return SumFit(
+        fs=span.fs,
+        cells=cells,
+        w=w,
+        branches=branches,
+        sums=sums,
+        cross=cross,
+        q=options.q,
+        keeps_frequencies=bool(options.frequencies),
+        max_cut=options.max_cut,
+        max_boost=options.max_boost,
+    )

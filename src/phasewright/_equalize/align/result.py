@@ -10,7 +10,7 @@ import numpy as np
 
 from phasewright._equalize.align.channel import SoundSystem
 from phasewright._equalize.align.crossover import Crossover
-from phasewright._equalize.align.figures import Survey
+from phasewright._equalize.align.figures import SystemFigures
 from phasewright._equalize.align.matching import Match, Matches
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.correction import stop_band
@@ -107,18 +107,18 @@ def bank_record(system: SoundSystem, crossover: Crossover, matches: Matches, req
     bins, layout, each = system.bins, system.layout, dict(zip(system.layout.names, matches.each, strict=True))
     shares, headroom = [crossover.gain(index) for index in range(len(each))], _headroom(system, matches)
     records = {name: channel_record(bins, each[name], shares[k], headroom) for k, name in enumerate(each)}
-    survey, earliest = Survey(system, matches.each, shares), min(match.latency for match in matches.each)
+    figures, earliest = SystemFigures(system, matches.each, shares), min(match.latency for match in matches.each)
     settings = {
         name: {"level_db": match.level_db, "delay": match.latency - earliest, "polarity": match.polarity}
         for name, match in each.items()
     }
-    details = {"channels": settings, "headroom_db": headroom} | survey.figures()
+    details = {"channels": settings, "headroom_db": headroom} | figures.figures()
     ringing = _ringing(details, request.options.max_pre_ringing)
     notes = [
         *_strains(system, crossover, matches),
         *_misses(records, crossover, matches),
         *_doubts(system, details, request),
-        *_poor_sums(survey, details),
+        *_poor_sums(figures, details),
         *ringing,
     ]
     for note in notes:
@@ -140,7 +140,7 @@ def bank_record(system: SoundSystem, crossover: Crossover, matches: Matches, req
         channels=records,
         request=asked,
         details=details,
-        display=survey.curves(),
+        display=figures.curves(),
         notes=(*notes, *_own_notes(records)),
     )
 
@@ -196,8 +196,8 @@ def _misses(records: dict[str, Record], crossover: Crossover, matches: Matches) 
     for way, (name, record) in enumerate(records.items()):
         bins, match = crossover.bins, matches.each[way]
         if misses := [] if record.met else [one for one in score_of(record).checks if one.is_missed]:
-            band, use = misses[0].target, misses[0].normalized.highest
-            finding = f"{name} misses its {misses[0].kind}: it needs {use:.4g} times as much."
+            band, needed = misses[0].target, misses[0].normalized.highest
+            finding = f"{name} misses its {misses[0].kind}: it needs {needed:.4g} times as much."
             if band.is_stop:
                 gain = decibels(float(np.abs(misses[0].deviation.response(misses[0].normalized.w)).max()))
                 finding = f"{name} is not protected: its filter passes {gain:.0f} dB below {band.axis.text(band.high)}."
@@ -243,8 +243,8 @@ def _doubts(system: SoundSystem, details: dict[str, Any], request: AlignRequest)
         yield Note("gain", finding, "Check the files' units, or set the amplifiers' gains first.", is_warning=True)
 
 
-def _poor_sums(survey: Survey, details: dict[str, Any]) -> Iterator[Note]:
-    for group in survey.groups:
+def _poor_sums(figures: SystemFigures, details: dict[str, Any]) -> Iterator[Note]:
+    for group in figures.groups:
         rows = [row for row in details["sum"] if row.get("input") == group.name]
         before, after = np.mean([(row["before_db"], row["after_db"]) for row in rows], axis=0)
         if not group.are_peers and after > max(Reporting.idle_sum * before, Reporting.notable_sum):

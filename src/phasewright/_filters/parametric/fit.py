@@ -50,6 +50,9 @@ class Tuning:
     samples = 8  # Of the wanted gain, in each cell.
     outside_steps = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 1.05, 1.4, 1.8, 2.3, 3, 4, 5.5, 8])
 
+    # Scaling.
+    scales = 0.1, 0.3, 2.0  # Of log f, log Q and the gain: about the step over which the effect of each stays straight.
+
     # Steps and tolerance of each fit.
     screening = 3, 5e-2  # It only ranks proposals.
     settling = 30, 2e-3  # Of the best of those.
@@ -218,8 +221,6 @@ class Fit:
 
     def refit(self, chain: BiquadChain, steps: int, tolerance: float, held: Flags | None = None) -> BiquadChain:
         """`held` marks settings that stay as they are."""
-        from scipy.optimize import least_squares
-
         check_cancelled()
         least, most = self.bounds(chain.shapes)
         top = self.fit_spec.ceiling if self.fit_spec.is_absolute else np.inf
@@ -230,24 +231,15 @@ class Fit:
         if not is_free.any():
             return chain
         residuals = _Residuals(self, chain)
-        # For each setting, about the step over which its effect stays straight.
-        units = np.append(np.tile([0.1, 0.3, 2.0], len(chain.shapes)), 2.0)[is_free]
+        scales = np.append(np.tile(Tuning.scales, len(chain.shapes)), Tuning.scales[GAIN])
 
-        def moved(x: Reals) -> BiquadChain:
-            values = start.copy()
-            values[is_free] += units * (x - 1)
+        def moved(values: Reals) -> BiquadChain:
             return BiquadChain(chain.shapes, values[:-1].reshape(-1, 3), float(values[-1]))
 
-        # The unknowns all start at 1, from which SciPy takes the size of its first step.
-        found = least_squares(
-            lambda x: residuals.at(moved(x)),
-            np.ones(len(units)),
-            lambda x: residuals.slopes()[is_free].T * units,
-            tuple(1 + (limit - start)[is_free] / units for limit in (least, most)),
-            ftol=tolerance,
-            max_nfev=steps,
+        functions = lambda values: residuals.at(moved(values)), lambda _: residuals.slopes().T
+        return moved(
+            bounded_least_squares(*functions, start, np.array([least, most, scales]), is_free, (steps, tolerance))
         )
-        return moved(found.x)
 
     @cached_property
     def _reach(self) -> Reals:
@@ -314,6 +306,36 @@ class _Residuals:
             )
             rows[:, -1] = np.append(own @ (over - under), over.sum() * self._level_counts)
         return rows
+
+
+def bounded_least_squares(
+    residuals: Callable[[Reals], Reals],
+    jacobian: Callable[[Reals], Reals],
+    start: Reals,
+    limits: Reals,
+    is_free: Flags,
+    stop: tuple[int, float],
+) -> Reals:
+    """Return `start` with its free values fitted. The rows of `limits` are their least, most and scale."""
+    from scipy.optimize import least_squares
+
+    scales = limits[2, is_free]
+
+    def moved(x: Reals) -> Reals:
+        values = start.copy()
+        values[is_free] += scales * (x - 1)
+        return values
+
+    # The unknowns all start at 1, from which SciPy takes the size of its first step.
+    found = least_squares(
+        lambda x: residuals(moved(x)),
+        np.ones(len(scales)),
+        lambda x: jacobian(moved(x))[:, is_free] * scales,
+        tuple(1 + (limits[:2] - start)[:, is_free] / scales),
+        max_nfev=stop[0],
+        ftol=stop[1],
+    )
+    return moved(found.x)
 
 
 def _octaves_outside(f: Reals, fit_spec: FitSpec) -> Reals:
