@@ -12,4 +12,4 @@ from phasewright._output.formats import (
     scale_limit,
 )
 from phasewright._output.report.show import draw, notebook_html, report
-from phasewright._output.streams import BankStream, Stream, filtered
+from phasewright._output.streams import BankStream, filtered

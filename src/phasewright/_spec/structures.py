@@ -106,33 +106,42 @@ class Structure(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Taps(Structure):
-    """An FIR filter."""
+class _Ratio(Structure):
+    """A filter that is stated by b and a alone."""
 
-    name = "taps"
     key = "b"
 
     b: Complexes
-    a: Complexes = field(default_factory=lambda: np.ones(1))  # With any zeros that a user wrote after the 1.
+    a: Complexes = field(default_factory=lambda: np.ones(1))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "b", np.array(self.b))
-
-    @cached_property
-    def system(self) -> Cascade:
-        return Cascade([self.b])
 
     @property
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {"b": self.b, "a": self.a}
 
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> "Taps | DirectForm":
+        return read_ratio(with_imaginary("b", document), with_imaginary("a", {"a": [1.0]} | document))
+
+    @property
+    def scipy_form(self) -> Any:
+        return self.b, self.a
+
+
+class Taps(_Ratio):
+    """An FIR filter. Its `a` is 1, with any zeros that a user wrote after that."""
+
+    name = "taps"
+
+    @cached_property
+    def system(self) -> Cascade:
+        return Cascade([self.b])
+
     def filter_block(self, block: Complexes, state: Any = None) -> tuple[Complexes, Any]:
         past, state = _with_past(block, state, len(self.b))
         return _convolved(past, self.b), state
-
-    @classmethod
-    def from_document(cls, document: dict[str, Any]) -> Structure:
-        return DirectForm.from_document(document)
 
     @property
     def size(self) -> str:
@@ -152,28 +161,15 @@ class Taps(Structure):
 
     values = taps
 
-    @property
-    def scipy_form(self) -> Any:
-        return self.b, self.a
 
-
-@dataclass(frozen=True, eq=False)
-class DirectForm(Structure):
+class DirectForm(_Ratio):
     """A recursive filter as one numerator over one denominator."""
 
     name = "a recursive filter that is not given as sections"
-    key = "b"
-
-    b: Complexes
-    a: Complexes
 
     @cached_property
     def system(self) -> Cascade:
         return Cascade([self.b], [self.a])
-
-    @property
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        return {"b": self.b, "a": self.a}
 
     def filter_block(self, block: Complexes, state: Any = None) -> tuple[Complexes, Any]:
         from scipy.signal import lfilter
@@ -181,14 +177,6 @@ class DirectForm(Structure):
         if state is None:
             state = np.zeros((*block.shape[:-1], max(len(self.b), len(self.a)) - 1))
         return lfilter(self.b, self.a, block, zi=state)
-
-    @classmethod
-    def from_document(cls, document: dict[str, Any]) -> "Taps | DirectForm":
-        return read_ratio(with_imaginary("b", document), with_imaginary("a", {"a": [1.0]} | document))
-
-    @property
-    def scipy_form(self) -> Any:
-        return self.b, self.a
 
     def is_allpass(self, within: float) -> bool:
         return _has_unit_gain(self.system, within)
