@@ -1,5 +1,8 @@
 """One band of a spec, as the user states it."""
 
+from __future__ import annotations  # `help` then shows the names of the types, not their long expansions.
+
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, Literal, TypeAlias
 
@@ -8,10 +11,11 @@ import numpy as np
 from phasewright._dsp import Interpolant, Response, flight_time
 from phasewright._spec.axis import DELAY_RULES
 from phasewright._spec.curve import Curve, CurveLike, read_curve
-from phasewright._util.arrays import Reals
+from phasewright._util.arrays import Converted, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import flag, frequency_text, hertz
 
+Edges: TypeAlias = Converted[Sequence[float | str] | Reals, tuple[float, float]]
 Kind: TypeAlias = Literal["tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance"]
 KINDS: tuple[Kind, ...] = ("tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance")
 
@@ -64,7 +68,7 @@ class Band:
     Band((5000.0, 24000.0), gain=0.0, tolerance='-60 dB')
     """
 
-    edges: tuple[Any, Any]
+    edges: Edges
     _: KW_ONLY
     gain: CurveLike | Response = 1.0
     phase: CurveLike = 0.0

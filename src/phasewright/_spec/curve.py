@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from phasewright._util.arrays import Reals
+from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, located, shown, suggestion
 from phasewright._util.units import (
     MAX_TEXT_LENGTH,
@@ -166,7 +166,7 @@ def _function(name: str, arguments: int) -> Callable[..., Any]:
 
 # A quantity that may vary with frequency or time: a number, a formula, a table or a function.
 
-CurveLike: TypeAlias = float | str | Sequence[Sequence[float | str]] | Reals | Callable[[Any], Any]
+CurveLike: TypeAlias = float | str | Sequence[Sequence[float | str]] | Reals | Callable[..., float | Complexes]
 
 MAX_TABLE_ROWS = 200_000
 _TRAILING_UNIT = re.compile(r"(.*[\s)\d])([A-Za-zµμ°º]+)")

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -60,14 +60,14 @@ class Mask:
     Mask((0.0, inf), input='step', value=1.0, tolerance=0.01, side='upper', hard=True)
     """
 
-    edges: tuple[Any, Any]
+    edges: "Sequence[float | str] | Reals"
     _: KW_ONLY
-    input: Literal["impulse", "step"] | Any = "impulse"
-    value: CurveLike = 0.0
-    tolerance: CurveLike | None = None
+    input: Literal["impulse", "step"] | str | Sequence[complex] | "Complexes" = "impulse"
+    value: "CurveLike" = 0.0
+    tolerance: "CurveLike | None" = None
     side: Literal["both", "upper", "lower"] | str = "both"
     every: int = 1
-    weight: CurveLike = 1.0
+    weight: "CurveLike" = 1.0
     hard: bool = False
     use_plant: bool = True
 
@@ -149,7 +149,7 @@ def _finite(name: str, cell: object, samples: float) -> float:
     return samples
 
 
-def _read_edges(edges: object) -> tuple[Any, Any]:
+def _read_edges(edges: object) -> tuple[float | str, float | str]:
     """Times in seconds stay text until the sample rate is known."""
     pair = edges.tolist() if isinstance(edges, np.ndarray) else edges
     if not isinstance(pair, list | tuple) or len(pair) != 2:

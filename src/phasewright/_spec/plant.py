@@ -3,9 +3,9 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from phasewright._spec.structures import (
 )
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, check_keys, located, shown
+from phasewright._util.files import PathLike
 from phasewright._util.units import MAX_FREQUENCY, choice, flag, frequency_text, sample_rate, whole_number
 
 Plant: TypeAlias = "Structure | Response | Chain | None"
@@ -39,6 +40,11 @@ class Designed(ABC):
     @abstractmethod
     def _filter(self) -> tuple[Structure, float]:
         """With its sample rate."""
+
+
+_Numbers: TypeAlias = Sequence[complex] | Complexes
+# Taps, sections or (b, a); a design; a measurement or its path; or a table of a spec file.
+SystemLike: TypeAlias = _Numbers | Sequence[_Numbers] | Designed | Response | PathLike | Mapping[str, object]
 
 
 def check_no_bank(value: object) -> None:
@@ -74,10 +80,10 @@ class Stage:
     >>> spec = Spec([Band((0, 10e3)), Band((20e3, 192e3), gain=0)], fs=48e3, plant=chain)
     """
 
-    system: Any = None
+    system: "SystemLike | None" = None
     _: KW_ONLY
-    fs: Any = None
-    cic: Any = None
+    fs: Literal["analog"] | float | str | None = None
+    cic: Sequence[int] | None = None
     _read: "Structure | Response | tuple[Complexes, Complexes]" = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

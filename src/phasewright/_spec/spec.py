@@ -12,8 +12,9 @@ from phasewright._spec.band import Band, stated
 from phasewright._spec.constraint import UpperLimit, read_limit
 from phasewright._spec.goal import Goal
 from phasewright._spec.mask import Mask
-from phasewright._spec.plant import Plant, plant_to_document, public_form, read_plant
+from phasewright._spec.plant import Plant, Stage, SystemLike, plant_to_document, public_form, read_plant
 from phasewright._spec.structures import with_imaginary
+from phasewright._util.arrays import LEFT_OUT, Complexes, Converted
 from phasewright._util.errors import PhasewrightError, SpecError, check_keys, located, shown, suggestion
 from phasewright._util.units import as_quantity, hertz, quantity
 
@@ -24,6 +25,8 @@ _MAX_TARGETS = 20_000  # Bands and masks, times plants.
 LIMITS: dict[str, type[UpperLimit]] = {}
 SCALAR_KEYS = ("fs", "delay", "max_gain", *LIMITS, "center")
 SPEC_KEYS = (*SCALAR_KEYS, "plant", "plants", "band", "mask")
+
+PlantLike: TypeAlias = SystemLike | Stage | Sequence[Stage | SystemLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +67,12 @@ class Spec:
 
     bands: Sequence[Band | Mask]
     _: KW_ONLY
-    fs: Any = None
+    fs: Converted[float | str | None, float] = LEFT_OUT
     delay: Literal["auto", "integer", "lowest"] | float | str | None = None
     max_gain: float | str | None = None
-    plant: Any = None
+    plant: Converted["PlantLike | None", Any] = LEFT_OUT
     center: float | str | None = None
-    plants: Any = None
+    plants: Converted["Sequence[PlantLike] | Complexes | None", Any] = LEFT_OUT
     _goal: Goal = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
