@@ -307,7 +307,7 @@ def _stage(table: dict[str, Any], folder: Path) -> Stage:
     return Stage(_plant(system, folder) or None, fs=table.get("fs"), cic=table.get("cic"))
 
 
-def _plant(table: dict[str, Any], folder: Path) -> object:
+def _plant(table: dict[str, Any], folder: Path) -> Any:
     if isinstance(table.get("stages"), list) and len(table) == 1:
         return {"stages": _each("stage", table["stages"], lambda stage: _stage(stage, folder))}
     if "stages" in table:

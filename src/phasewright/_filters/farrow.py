@@ -21,13 +21,13 @@ from phasewright._filters.fir.candidate import Fir, symmetrised
 from phasewright._filters.fir.checks import check_searches
 from phasewright._filters.fir.convex import exchange, merged, proved
 from phasewright._filters.fir.explain import binding_cap
-from phasewright._filters.fir.family import central_delay, length_ladder, scanned_delays
+from phasewright._filters.fir.family import central_delay, length_schedule, scanned_delays
 from phasewright._filters.fir.mesh import Mesh
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._filters.pipeline import Request
 from phasewright._optim import MAX_DENSE, Branches, ConeConstraints, EqualityConstraints, Layout, Problem, Rows, Squares
 from phasewright._optim.search import DelaySurrogate, SizeSchedule, least_size
-from phasewright._result import fraction_nodes, gain_maxima, lot_quadrature, squares_details
+from phasewright._result import ensemble_quadrature, fraction_nodes, gain_maxima, squares_details
 from phasewright._spec import (
     MAX_TAPS,
     FarrowBranches,
@@ -129,7 +129,7 @@ class FarrowMesh:
                 w, wanted = points[0], band.response(points[0], delay) * np.exp(-1j * points.prod(axis=0))
                 blocks.append((EqualityConstraints.at(w, factor=band.plant.response(w), target=wanted), points))
             else:
-                blocks.append((delayed_discs(band, points, delay), points))
+                blocks.append((delayed_cones(band, points, delay), points))
         return Problem(self.whole, list(self.in_branches(blocks)))
 
     @property
@@ -149,7 +149,7 @@ def every_pair(w: Reals, fractions: Reals) -> Points:
     return np.reshape(np.meshgrid(w, fractions), (2, -1))
 
 
-def delayed_discs(band: Target, points: Points, delay: float) -> ConeConstraints:
+def delayed_cones(band: Target, points: Points, delay: float) -> ConeConstraints:
     discs = band.cones("tolerance", points[0], delay)
     return replace(discs, target=discs.target * np.exp(-1j * points.prod(axis=0)))
 
@@ -166,9 +166,9 @@ def _minimax(goal: Goal, delay: float, mesh: FarrowMesh) -> Outcome[Fir]:
 def _least_squares(goal: Goal, delay: float, mesh: FarrowMesh) -> Outcome[Fir]:
     (fractions, shares), blocks = fraction_nodes(mesh.degree, mesh.fraction), []
     for ensemble in (ensemble for ensemble in goal.ensembles if not ensemble.targets[0].hard):
-        w, root_weights = lot_quadrature(ensemble, mesh.numtaps, delay)
+        w, root_weights = ensemble_quadrature(ensemble, mesh.numtaps, delay)
         points, scale = every_pair(w, fractions), np.outer(np.sqrt(shares), root_weights).ravel()
-        blocks.append((merged((delayed_discs(band, points, delay) for band in ensemble.targets), scale)[0], points))
+        blocks.append((merged((delayed_cones(band, points, delay) for band in ensemble.targets), scale)[0], points))
     squares = Squares(list(mesh.in_branches(blocks))) if blocks else None
 
     def problem_on(mesh: FarrowMesh) -> Problem:
@@ -220,7 +220,7 @@ class FarrowFamily(Family[Fir]):
         return f"{size:,} tap{'s' * (size > 1)} of degree {self._degree}"
 
     def schedule(self) -> SizeSchedule:
-        schedule = length_ladder(self.goal, _most_taps(self.goal, self._degree))
+        schedule = length_schedule(self.goal, _most_taps(self.goal, self._degree))
         # Where the degree is too low, no length helps.
         return replace(schedule, hopeful=0 if self.floor() > 1 else schedule.hopeful)
 

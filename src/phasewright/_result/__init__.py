@@ -13,12 +13,12 @@ from phasewright._result.equalizer import (
 )
 from phasewright._result.figures import (
     Ripple,
+    ensemble_quadrature,
     error_vector_magnitude,
     fitting_delay,
     fraction_nodes,
     integral_of_squares,
     latency,
-    lot_quadrature,
     peak_gain,
     quadrature,
     ripple,
@@ -48,8 +48,8 @@ from phasewright._result.saved import any_from_json, from_json, to_json
 from phasewright._result.score import (
     FEW_PLANTS,
     Score,
+    ensemble_grid,
     gain_outside,
-    lot_grid,
     score,
     score_of,
 )

@@ -87,18 +87,18 @@ def quadrature(band: Target, numtaps: int, delay: float, critical_points: Reals)
         ends = np.unique(
             np.concatenate([ends, band.dense_grid[[0, -1]], band.dense_grid[:: 1 + len(band.dense_grid) // 20_000]])
         )
-    # The landmarks of many plants or poles overlap, so a few of them will do.
+    # The critical frequencies of many plants or poles overlap, so a few of them will do.
     ends = np.union1d(ends, np.unique(critical_points)[:: 1 + len(critical_points) // 1000])
     half = np.diff(ends)[:, None] / 2
     return (ends[:-1, None] + half * (1 + _NODES)).ravel(), np.sqrt(half * _WEIGHTS / np.pi).ravel()
 
 
-def lot_quadrature(
+def ensemble_quadrature(
     ensemble: Ensemble, numtaps: int, delay: float, system: Cascade | None = None
 ) -> tuple[Reals, Reals]:
     """Nodes that serve all the plants, and the poles of `system`, with the weights of a mean over the plants."""
     first = ensemble.targets[0]
-    marks = ensemble.own_landmarks[1] if len(ensemble.targets) > 1 else np.empty(0)
+    marks = ensemble.own_critical_points[1] if len(ensemble.targets) > 1 else np.empty(0)
     if system is not None:
         marks = np.append(marks, repeated(system.critical_points, first.low, first.high).clip(first.low, first.high))
     w, root_weights = quadrature(first, numtaps, delay, marks)
@@ -162,7 +162,7 @@ def _nodes(ensemble: Ensemble, score: Score) -> tuple[Reals, Reals]:
     """Measured points share their band's width equally."""
     band = ensemble.targets[0]
     if (w := judged_points(score.system, band, score.is_allpass)) is None:
-        return lot_quadrature(ensemble, score.system.length, score.delay, score.system)
+        return ensemble_quadrature(ensemble, score.system.length, score.delay, score.system)
     return w, np.full(len(w), np.sqrt((band.high - band.low) / np.pi / len(w)))
 
 

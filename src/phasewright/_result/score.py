@@ -18,28 +18,28 @@ _COULD_PASS = 0.9995  # and within 0.01% of the parabola through them.
 _CONTENDER = 0.8  # The owners of lower peaks are measured too, so that a design learns of those.
 
 
-def lot_grid(system: Cascade, ensemble: Ensemble) -> Reals:
+def ensemble_grid(system: Cascade, ensemble: Ensemble) -> Reals:
     band = ensemble.targets[0]
     return frequencies(
-        system, band.low, band.high, np.append(np.linspace(band.low, band.high, 257), ensemble.shared_landmarks)
+        system, band.low, band.high, np.append(np.linspace(band.low, band.high, 257), ensemble.shared_critical_points)
     )
 
 
 def contenders(system: Cascade, ensemble: Ensemble, delay: float, is_allpass: bool) -> list[Target]:
     if len(ensemble.targets) <= FEW_PLANTS:
         return ensemble.targets
-    w, (own, own_w, owners) = lot_grid(system, ensemble), ensemble.own_landmarks
+    w, (own, own_w, owners) = ensemble_grid(system, ensemble), ensemble.own_critical_points
     band, chosen = ensemble.all_at(w), np.zeros(len(ensemble.targets), bool)
     for kind in scored_kinds(band, is_allpass):
-        normalized, own_used = (
+        normalized, own_errors = (
             Deviation(system, one, delay).normalized(kind, at) for one, at in ((band, w), (own, own_w))
         )
         for is_weighted in sorted({False, band.curves["weight"].constant is None}):
             if is_weighted:
-                normalized, own_used = normalized * band.weight(w), own_used * band.weight(own_w)
+                normalized, own_errors = normalized * band.weight(w), own_errors * band.weight(own_w)
             table = np.nan_to_num(normalized, nan=np.inf, copy=False)
             heights, envelope = _heights(table, w), np.pad(table.max(axis=0), 1, constant_values=-np.inf)
-            np.maximum.at(heights, owners, own_used)
+            np.maximum.at(heights, owners, own_errors)
             middle = envelope[1:-1]
             is_peak = (middle >= envelope[:-2]) & (middle > envelope[2:]) & (middle >= _CONTENDER * heights.max())
             chosen[table[:, is_peak].argmax(axis=0)] = True
@@ -56,9 +56,11 @@ def _heights(table: Reals, w: Reals) -> Reals:
     before, middle, after = (table[row, at + step] for step in range(3))
     left, right = w[at + 1] - w[at], w[at + 2] - w[at + 1]
     rise, fall = (middle - before) / left, (middle - after) / right
-    slope, bend = (rise * right - fall * left) / (left + right), (rise + fall) / (left + right)
+    slope, curvature = (rise * right - fall * left) / (left + right), (rise + fall) / (left + right)
     is_peak = (rise >= 0) & (fall > 0)
-    np.maximum.at(heights, row[is_peak], np.minimum(middle + slope**2 / (4 * bend + 1e-300), middle / _NEAR)[is_peak])
+    np.maximum.at(
+        heights, row[is_peak], np.minimum(middle + slope**2 / (4 * curvature + 1e-300), middle / _NEAR)[is_peak]
+    )
     return heights
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations  # `help` then shows the names of the types, 
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
 from phasewright._dsp import Interpolant, Response, flight_time
 from phasewright._spec.axis import DELAY_RULES
 from phasewright._spec.curve import Curve, CurveLike, read_curve
-from phasewright._util.arrays import Converted, Reals
+from phasewright._util.arrays import LEFT_OUT, Converted, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import flag, frequency_text, hertz
 
@@ -68,7 +68,10 @@ class Band:
     Band((5000.0, 24000.0), gain=0.0, tolerance='-60 dB')
     """
 
-    edges: Edges
+    if TYPE_CHECKING:  # mypy sees a `Converted` field as such only if it has a default.
+        edges: Edges = LEFT_OUT
+    else:
+        edges: Edges
     _: KW_ONLY
     gain: CurveLike | Response = 1.0
     phase: CurveLike = 0.0

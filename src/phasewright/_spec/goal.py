@@ -28,7 +28,7 @@ _DEFAULT_HEADROOM = 10 ** (3 / 20)
 _MASK_HEADROOM = 10 ** (12 / 20)  # Sharpening an edge takes treble gain, but more would mostly amplify noise.
 # Over all the bands, since the time to measure a filter grows with each.
 _MAX_TEXT = 100_000
-_MAX_BENDS = 500_000
+_MAX_KNOTS = 500_000
 _TYPICAL = 4  # Plants.
 _CAP_ROUND_OFF = 1 + 1e-9
 
@@ -125,7 +125,7 @@ class Goal:
 
     @property
     def error_is_normalized(self) -> bool:
-        """Whether the error is the largest share used of a tolerance, so that 1 or less means met."""
+        """Whether the error is the largest normalised error, so that 1 or less means met."""
         return all(one.is_stated or one.hard for one in self.constraints) and not self.is_weighted
 
     @property
@@ -291,9 +291,9 @@ def _resolve(bands: Sequence[Band], axis: Axis, plant: Plant) -> list[Target]:
         lower = [i for i, other in made.items() if not other.is_stop and bands[i].edges[0] < low <= bands[i].edges[1]]
         with located(f"band {index + 1}"):
             made[index] = Target(index + 1, bands[index], axis, plant, made[max(lower)] if lower else None)
-            if (knots := knots + len(made[index].knots)) > _MAX_BENDS:
+            if (knots := knots + len(made[index].knots)) > _MAX_KNOTS:
                 raise SpecError(
-                    f"the formulas swing so fast that following them takes over the limit of {_MAX_BENDS:,} points. "
+                    f"the formulas swing so fast that following them takes over the limit of {_MAX_KNOTS:,} points. "
                     "Check that each is written for f, in the unit of fs, or w, in rad/sample."
                 )
     return [made[index] for index in range(len(bands))]

@@ -20,7 +20,7 @@ from phasewright._spec.structures import (
     structure_from_document,
     with_imaginary,
 )
-from phasewright._util.arrays import Complexes, Reals
+from phasewright._util.arrays import LEFT_OUT, Complexes, Converted, Reals
 from phasewright._util.errors import SpecError, check_keys, located, shown
 from phasewright._util.files import PathLike
 from phasewright._util.units import MAX_FREQUENCY, choice, flag, frequency_text, sample_rate, whole_number
@@ -82,7 +82,7 @@ class Stage:
 
     system: "SystemLike | None" = None
     _: KW_ONLY
-    fs: Literal["analog"] | float | str | None = None
+    fs: Converted[Literal["analog"] | float | str | None, Any] = LEFT_OUT
     cic: Sequence[int] | None = None
     _read: "Structure | Response | tuple[Complexes, Complexes]" = field(init=False, repr=False)
 

@@ -447,16 +447,18 @@ class Ensemble:
         return self.targets[0].behind(self._table)
 
     @cached_property
-    def shared_landmarks(self) -> Reals:
+    def shared_critical_points(self) -> Reals:
         """The band's own, and the plants' if they all have the same, as sweeps on one instrument do."""
         first = self.targets[0]
         is_shared = all(np.array_equal(one.critical_points, first.critical_points) for one in self.targets)
         return first.critical_points if is_shared else np.setdiff1d(first.critical_points, first.plant.critical_points)
 
     @cached_property
-    def own_landmarks(self) -> tuple[Target, Reals, Indices]:
+    def own_critical_points(self) -> tuple[Target, Reals, Indices]:
         """The rest, end to end: the band behind each one's own plant, their frequencies, and whose each is."""
-        each = [np.setdiff1d(one.critical_points, self.shared_landmarks, assume_unique=True) for one in self.targets]
+        each = [
+            np.setdiff1d(one.critical_points, self.shared_critical_points, assume_unique=True) for one in self.targets
+        ]
         owners = np.repeat(np.arange(len(each)), [len(w) for w in each])
         return self.targets[0].behind(_Sampled(self.targets, each)), np.concatenate(each), owners
 

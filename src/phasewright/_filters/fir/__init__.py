@@ -13,7 +13,7 @@ from phasewright._filters.fir.convex import least_squares, minimax
 from phasewright._filters.fir.explain import explain
 from phasewright._filters.fir.family import FirFamily
 from phasewright._filters.fir.minimum_phase import is_gain_only, minimum_phase
-from phasewright._filters.fir.nonconvex import true_least_squares, true_minimax
+from phasewright._filters.fir.nonconvex import sequential_least_squares, sequential_minimax
 from phasewright._filters.fir.papers.lang import lang
 from phasewright._filters.fir.papers.pei_shyu import pei_shyu
 from phasewright._filters.fir.papers.steiglitz import steiglitz
@@ -30,13 +30,13 @@ from phasewright._util.units import choice, count_or_auto, flag, quantity, whole
 
 
 def _minimax(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
-    method = minimax if is_convex(goal) else minimum_phase if is_gain_only(goal) else true_minimax
+    method = minimax if is_convex(goal) else minimum_phase if is_gain_only(goal) else sequential_minimax
     return method(numtaps, goal, delay)
 
 
 def _least_squares(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
     is_linear = is_convex(goal) and all(mask.hard or mask.side == "both" for mask in goal.masks)
-    return (least_squares if is_linear else true_least_squares)(numtaps, goal, delay)
+    return (least_squares if is_linear else sequential_least_squares)(numtaps, goal, delay)
 
 
 PAPERS: dict[str, Callable[..., Outcome[Fir]]] = {"steiglitz": steiglitz, "lang": lang, "pei-shyu": pei_shyu}

@@ -104,7 +104,7 @@ def _without_dust(taps: Complexes) -> Complexes:
 
 
 def refusal(goal: Goal, certificate: Certificate, nearest: Fir | None) -> NoFilter:
-    """The certificate bounds the share used of the hard limits. `nearest` is None if the pins contradict each other."""
+    """The certificate bounds the normalised error of the hard limits. `nearest` is None if the pins conflict."""
     delay, proved = certificate.delay, certificate.lower_bound
     size = f"no filter of {certificate.size:,} taps at a delay of {delay:g}"
     if nearest is None:

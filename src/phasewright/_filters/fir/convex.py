@@ -1,4 +1,13 @@
-"""The convex designs, by least squares and by minimax, on a mesh that an exchange refines."""
+"""The convex designs, by least squares and by minimax, on a mesh that an exchange refines.
+
+With W the weight over the tolerance, P the plant, D the wanted response and H the filter's, minimax is
+
+    minimise t  subject to  W(ω)·|P(ω)·H(ω) - D(ω)| ≤ t  at every ω of the bands,
+
+with 1 in place of t in a hard constraint. On a mesh that is a second-order cone program, whose dual bounds t. Least
+squares minimises the integral of the left side's square, under the same hard constraints. The exchange is that of
+Hettich and Kortanek, "Semi-infinite programming: theory, methods, and applications", 1993.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -9,18 +18,15 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from phasewright._filters.fir.candidate import Fir, refusal, symmetrised
-from phasewright._filters.fir.mesh import Mesh
+from phasewright._filters.fir.mesh import Mesh, Tuning
 from phasewright._filters.fir.rows import convex_problem
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._optim import ConeConstraints, Infeasible, Limits, LinearConstraints, Problem, Solution, Squares, solve
-from phasewright._result import Certificate, Ending, lot_quadrature, promised_gap, squares_details
+from phasewright._result import Certificate, Ending, ensemble_quadrature, promised_gap, squares_details
 from phasewright._spec import Goal
 from phasewright._util.arrays import Complexes, Reals
 
 # Solve on a mesh, measure between its points, add the peaks that it missed, and solve again.
-
-MAX_ROUNDS = 8
-_MAX_SPARSE_ROUNDS = 24  # With masks, many plants or branches, the mesh starts with only a share of the rows.
 
 
 class Refined(Protocol):
@@ -58,7 +64,7 @@ def exchange(
     """
     margin, any_valid, solution = 0.75 * gap, False, None
     is_sparse = goal.others or len(goal.plants) > 1 or not isinstance(mesh, Mesh)
-    rounds = _MAX_SPARSE_ROUNDS if is_sparse else MAX_ROUNDS
+    rounds = Tuning.sparse_rounds if is_sparse else Tuning.rounds
     for number in range(rounds):
         try:
             solution = solve(problem_on(mesh), gap=gap, margin=margin, after=solution)
@@ -118,7 +124,7 @@ def convex_squares(numtaps: int, goal: Goal, delay: float) -> list[Limits]:
     for ensemble in goal.ensembles:
         first = ensemble.targets[0]
         for kind in [] if first.hard else first.convex_kinds:
-            w, root_weights = lot_quadrature(ensemble, numtaps, delay)
+            w, root_weights = ensemble_quadrature(ensemble, numtaps, delay)
             blocks += merged((band.cones(kind, w, delay) for band in ensemble.targets), root_weights)
     return blocks
 
@@ -143,9 +149,6 @@ def merged(blocks: Iterator[Limits], scale: Reals) -> list[Limits]:
 
 
 # The minimax filter for complex errors, with a proof.
-
-_ROUND_OFF = 100  # Times the solver's own floor.
-_TAME = 500  # Times that floor. Least squares on a singular matrix ends at up to 300.
 
 
 def minimax(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
@@ -183,15 +186,17 @@ def _regularized(best: Fir, round_off: float) -> Fir:
         return best
     penalty = np.full(len(best.taps), round_off / np.linalg.norm(best.taps))
     with suppress(NoFilter):
-        tame = least_squares(len(best.taps), best.goal, best.delay, penalty).best
-        if tame.error <= _TAME * round_off and np.linalg.norm(tame.taps) < 0.99 * np.linalg.norm(best.taps):
-            return tame
+        small = least_squares(len(best.taps), best.goal, best.delay, penalty).best
+        if small.error <= Tuning.regularized_round_off * round_off and np.linalg.norm(
+            small.taps
+        ) < 0.99 * np.linalg.norm(best.taps):
+            return small
     return best
 
 
 def certified(best: Fir, bound: float | None, round_off: float, ending: Ending) -> Outcome[Fir]:
     """`ending` holds unless the error is at its bound."""
-    is_at_round_off = best.error - (bound or 0.0) <= _ROUND_OFF * round_off
+    is_at_round_off = best.error - (bound or 0.0) <= Tuning.round_off * round_off
     certificate = Certificate(len(best.taps), best.delay, bound)
     if certificate.proves(best.score.error, best.score.round_off):
         return Outcome(best, "local", certificate)

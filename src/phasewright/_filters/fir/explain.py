@@ -8,6 +8,7 @@ import numpy as np
 
 from phasewright._filters.fir.candidate import Fir
 from phasewright._filters.fir.family import FirFamily, central_delay, misfit_by_delay, natural_fraction, plainest_delay
+from phasewright._filters.fir.mesh import Tuning
 from phasewright._filters.fir.minimum_phase import is_gain_only
 from phasewright._filters.fir.rows import is_convex
 from phasewright._filters.outcome import Candidate, Outcome
@@ -16,10 +17,6 @@ from phasewright._spec import Target
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import Note
 from phasewright._util.units import decibels
-
-_DOMINANT = 0.5  # A cause is named when it alone forces this share of the error.
-_QUICK = 1024  # Taps.
-_WORTH_IT = 3.0  # Another delay is suggested when it promises this many times less error.
 
 
 def explain(found: Outcome[Fir], family: FirFamily) -> list[Note]:
@@ -85,8 +82,8 @@ def _early_masks(best: Candidate) -> Iterator[Note]:
     """A mask that wants an output before the plant has given any."""
     for check in (check for check in best.score.masks if check.normalized.highest and not check.target.hard):
         worst, arrival = check.weighted.values.argmax(), check.target.arrival
-        is_silent = abs(check.output[worst]) < _DOMINANT * abs(check.asked.value[worst])
-        if is_silent and check.asked.n[worst] < arrival and check.weighted.highest > _DOMINANT * best.error:
+        is_silent = abs(check.output[worst]) < Tuning.dominant * abs(check.asked.value[worst])
+        if is_silent and check.asked.n[worst] < arrival and check.weighted.highest > Tuning.dominant * best.error:
             finding = (
                 f"Mask {check.target.number} wants an output at sample {check.asked.n[worst]:,}, but the plant's "
                 f"response arrives at about sample {arrival:,}. In a measurement, time counts from the first sample."
@@ -113,7 +110,7 @@ def _conflicts(best: Candidate) -> Iterator[Note]:
         step = np.abs(wanted[0] - wanted[1]) if all(band.fixes_phase for band in pair) else gain_step
         rooms = [(band.hard, _room(band, w) / np.abs(plant)) for band, plant in zip(pair, plants, strict=True)]
         forced = (step - sum(room for hard, room in rooms if hard)) / sum(room for hard, room in rooms if not hard)
-        if forced[at := forced.argmax()] > _DOMINANT * best.error:
+        if forced[at := forced.argmax()] > Tuning.dominant * best.error:
             yield Note(
                 "bands",
                 f"Bands {pair[0].number} and {pair[1].number} {'touch' if low == high else 'overlap'} at "
@@ -135,7 +132,7 @@ def _unreal_targets(best: Candidate) -> Iterator[Note]:
                 )
             else:
                 forced = abs(wanted.imag) / _room(band, w)
-            if forced[0] > _DOMINANT * best.error:
+            if forced[0] > Tuning.dominant * best.error:
                 remedy = "Start the band above 0"
                 if edge and (fraction := natural_fraction(best.goal)) is not None:
                     remedy = f"End the band below it, or set delay = {round(best.delay - fraction) + fraction:.9g}"
@@ -168,11 +165,11 @@ def _better_delay(best: Fir, family: FirFamily) -> Iterator[Note]:
         return
     own = best.delay - centre + (numtaps - 1) / 2
     out_of_reach = not 0 <= own <= numtaps - 1
-    enough = 1.2 if out_of_reach else _WORTH_IT
+    enough = 1.2 if out_of_reach else Tuning.worth_suggesting
     misfit = misfit_by_delay(goal, numtaps, best.error / 30)
     gain, source = misfit(best.delay) / misfit(other), "A least-squares trial"
     # Least squares knows nothing of the cap or of true tolerances, so try the real method where that is quick.
-    if gain >= enough and numtaps <= (_QUICK if is_convex(goal) else _QUICK // 8):
+    if gain >= enough and numtaps <= (Tuning.quick_taps if is_convex(goal) else Tuning.quick_taps // 8):
         gain, source = best.error / max(family.at(numtaps, other).cost, 1e-300), "A trial"
         enough = min(enough, 1.5)
     if gain >= enough:

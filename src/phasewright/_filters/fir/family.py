@@ -10,6 +10,7 @@ import numpy as np
 
 from phasewright._filters.family import Estimate, Family
 from phasewright._filters.fir.candidate import Fir
+from phasewright._filters.fir.mesh import Tuning
 from phasewright._filters.fir.minimum_phase import is_gain_only
 from phasewright._filters.fir.nonconvex import coarse_estimates
 from phasewright._filters.fir.rows import Surrogate, is_convex
@@ -22,8 +23,6 @@ from phasewright._util.errors import Note
 from phasewright._util.units import decibels
 
 # Which bulk delays are worth an FIR design.
-
-_SCAN_POINTS = 96
 
 
 def misfit_by_delay(goal: Goal, numtaps: int, level: float) -> Callable[[float], float]:
@@ -57,7 +56,7 @@ def scanned_delays(goal: Goal, numtaps: int) -> tuple[list[float], bool]:
     """
     (least, most), fraction = np.percentile(delay_offsets(goal), [2, 98]), _fraction(goal)
     first, last = math.floor(max(min(least, 0), least - numtaps)), math.ceil(most) + numtaps - 1
-    stride = math.ceil((last - first + 1) / _SCAN_POINTS * 2) / 2
+    stride = math.ceil((last - first + 1) / Tuning.scanned_delays * 2) / 2
     stride = stride if fraction is None and stride < 1 else math.ceil(stride)
     return (np.arange(first, last + stride, stride) + (fraction or 0.0)).round(9).tolist(), fraction is not None
 
@@ -84,8 +83,6 @@ def natural_fraction(goal: Goal) -> float | None:
 
 # What the searches need to know of FIR filters.
 
-_FIRST = 8
-
 
 class FirFamily(Family[Fir]):
     takes = Takes((Constraint,))  # Through their rows. The papers' methods take less.
@@ -95,20 +92,20 @@ class FirFamily(Family[Fir]):
     ) -> None:
         super().__init__(goal)
         self._method, self._longest = method, longest
-        self._has_sketches = is_minimax and not is_gain_only(goal) and len(goal.plants) == 1 and not goal.others
+        self._has_estimates = is_minimax and not is_gain_only(goal) and len(goal.plants) == 1 and not goal.others
         self._surrogate = functools.cache(self._new_surrogate)
 
     def run(self, size: int, delay: float) -> Outcome[Fir]:
         return self._method(size, self.goal, delay)
 
     def coarse_estimates(self, size: int, delay: float) -> Iterator[Estimate]:
-        return coarse_estimates(size, self.goal, delay) if self._has_sketches else iter(())
+        return coarse_estimates(size, self.goal, delay) if self._has_estimates else iter(())
 
     def size_text(self, size: int) -> str:
         return f"{size:,} tap{'s' * (size > 1)}"
 
     def schedule(self) -> SizeSchedule:
-        return length_ladder(self.goal, self._longest)
+        return length_schedule(self.goal, self._longest)
 
     def surrogate(self, size: int) -> DelaySurrogate:
         return self._surrogate(size)
@@ -144,7 +141,7 @@ class FirFamily(Family[Fir]):
         return DelaySurrogate(plainest, scan, misfit, is_rough, reach=(0.02, 0.5) if has_notch else (0.5,))
 
 
-def length_ladder(goal: Goal, longest: int) -> SizeSchedule:
+def length_schedule(goal: Goal, longest: int) -> SizeSchedule:
     """The error never rises with the length. It may stall until the taps resolve each transition and the delay."""
     edges = {edge for band in goal.bands for edge in (band.low, band.high)}
     stops = [band for band in goal.bands if band.is_stop]
@@ -161,7 +158,7 @@ def length_ladder(goal: Goal, longest: int) -> SizeSchedule:
     # By Kaiser's formula, linear phase takes fewer taps than half the decibels over the width.
     resolving = max(8 * math.pi, -decibels(tightest) / 2) / min((one for one in widths if one > 0), default=math.inf)
     centred = 2 * float(goal.delay - delay_offsets(goal).min()) if isinstance(goal.delay, float) else 0.0
-    return SizeSchedule(doubling(_FIRST, longest), hopeful=max(resolving, 2 * centred), natural=centred)
+    return SizeSchedule(doubling(Tuning.first_length, longest), hopeful=max(resolving, 2 * centred), natural=centred)
 
 
 def with_its_own_delay(found: Outcome[Any]) -> Outcome[Any]:

@@ -9,18 +9,52 @@ import numpy as np
 from phasewright._dsp import Cascade, bins_between, edge_points, fft_size, nearest_bins
 from phasewright._filters.fir.candidate import Fir
 from phasewright._optim import Layout
-from phasewright._result import FEW_PLANTS, lot_grid, scored_kinds
+from phasewright._result import FEW_PLANTS, ensemble_grid, scored_kinds
 from phasewright._spec import Constraint, Ensemble, Goal, PointCheck, Target
 from phasewright._util.arrays import Complexes, Reals
 
-# Points per tap over [0, π]. A peak between them is higher by at most about 0.03%, or 0.2% for long filters.
-_DENSITY = 32
-_LONG_DENSITY = 12
-ROUGH_DENSITY = 8  # There it is 0.5%. A thinner FFT could not be interpolated to round-off.
-_MAX_LANDMARKS = 4000
-_NEARLY = 0.995  # A peak this near to the level could pass it at the next solve.
-_LOT_DENSITY = 16  # That at which `score` samples many plants, so that its table of them serves here too.
 _GOLDEN_ANGLE = 2.399963
+
+
+class Tuning:
+    """The settings of the FIR methods that solve on a mesh."""
+
+    # The mesh, in points per tap over [0, π].
+    density = 32  # A peak between them is higher by at most about 0.03%,
+    long_density = 12  # or 0.2% for long filters,
+    coarse_density = 8  # or 0.5% for coarse estimates. A thinner FFT could not be interpolated to round-off.
+    sequential_density = 12
+    surrogate_density = 8
+    ensemble_density = 16  # That at which `score` samples many plants, so that its table of them serves here too.
+    critical_points = 4000  # The most of a band's that are added to it.
+
+    # The exchange.
+    nearly = 0.995  # A peak this near to the level could pass it at the next solve.
+    rounds = 8
+    sparse_rounds = 24  # With masks, many plants or branches, the mesh starts with only some of the rows.
+    round_off = 100  # An error within so many times the solver's own floor is round-off.
+    regularized_round_off = 500  # Likewise. Least squares on a singular matrix ends at up to 300.
+
+    # Sequential convex programming.
+    steps = 40
+    screening_steps = 3  # From every start, before the most promising goes on alone.
+    settled = 3e-4  # The relative change at which the steps end.
+    first_gap = 0.05  # Of a coarse estimate. Most trials of a search are decided by more than this.
+    bound_attempts = 4
+
+    # The second solve, where the plants' spread sets the error.
+    floor_share = 0.97  # The floor sets the error where it reaches this share of it. It is known to about 1%.
+    hull_directions = 8  # In which the outermost plants are sought.
+    lawson_steps = 30
+    spread_rounds = 4
+    spread_gap = 0.02  # Nothing is claimed of the rest, so roughly will do.
+
+    # The searches and the notes.
+    first_length = 8
+    scanned_delays = 96
+    dominant = 0.5  # A cause is named when it alone forces this share of the error.
+    quick_taps = 1024  # Up to this length, a better delay is tried before it is suggested.
+    worth_suggesting = 3.0  # Another delay is suggested when it promises this many times less error.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +66,10 @@ class Mesh:
 
     @classmethod
     def over(cls, goal: Goal, numtaps: int, density: int | None = None) -> "Mesh":
-        density = density or (_DENSITY if numtaps <= 4095 else _LONG_DENSITY)
-        size, thinning = fft_size(numtaps, density, least=32 * density), max(_DENSITY // density, 1)
+        density = density or (Tuning.density if numtaps <= 4095 else Tuning.long_density)
+        size, thinning = fft_size(numtaps, density, least=32 * density), max(Tuning.density // density, 1)
         if len(goal.plants) > FEW_PLANTS:
-            size = fft_size(numtaps, _LOT_DENSITY)
+            size = fft_size(numtaps, Tuning.ensemble_density)
 
         def points(low: float, high: float) -> Reals:
             near_edges = np.append(edge_points(low, high, numtaps)[::thinning], high)
@@ -44,7 +78,7 @@ class Mesh:
         def of_band(band: Target) -> Reals:
             w = np.union1d(
                 points(band.low, band.high),
-                band.critical_points[:: 1 + len(band.critical_points) * thinning // _MAX_LANDMARKS],
+                band.critical_points[:: 1 + len(band.critical_points) * thinning // Tuning.critical_points],
             )
             return _loudest_aliases(band, w, size, goal.real_taps) if band.is_stop and goal.has_aliases else w
 
@@ -79,11 +113,11 @@ class Mesh:
     def candidate(self, taps: Complexes, goal: Goal, delay: float) -> Fir:
         return Fir(taps, goal, delay)
 
-    def refined(self, candidate: Fir, level: float, nearly: float = _NEARLY) -> "Mesh":
+    def refined(self, candidate: Fir, level: float, nearly: float = Tuning.nearly) -> "Mesh":
         """With this filter's peaks that pass, or nearly pass, the level or their limit."""
         peaks: dict[Target, Reals] = {}
         for check in candidate.score.checks:
-            found = check.weighted.above(nearly if check.target.hard else _NEARLY * level)
+            found = check.weighted.above(nearly if check.target.hard else Tuning.nearly * level)
             peaks[check.target] = np.concatenate([peaks.get(check.target, found[:0]), found])
         cap = candidate.cap_ratio.above(nearly)
         if candidate.cap_ratio.highest > 1.1:  # Not a peak between rows, but a stretch that has none.
@@ -113,7 +147,7 @@ def _worst_points(candidate: Fir, level: float, nearly: float) -> dict[Constrain
         checks = list(group)
         n, values = (np.concatenate([getattr(one.weighted, name) for one in checks]) for name in ("w", "values"))
         owners = np.repeat(np.arange(len(checks)), [len(one.weighted.w) for one in checks])
-        over = np.flatnonzero(values > (nearly if checks[0].target.hard else _NEARLY * level))
+        over = np.flatnonzero(values > (nearly if checks[0].target.hard else Tuning.nearly * level))
         over = over[np.argsort(-values[over])]
         over = over[np.sort(np.unique(n[over], return_index=True)[1])]
         # A slow tail passes its limit for thousands of samples in a row, and a few of those stand for all.
@@ -127,7 +161,7 @@ def _extreme_plants(ensemble: Ensemble, numtaps: int) -> dict[Target, Reals]:
 
     Any on their convex hull may be the worst in a complex error, so each frequency looks in another direction.
     """
-    w = lot_grid(Cascade([np.zeros(numtaps)]), ensemble)
+    w = ensemble_grid(Cascade([np.zeros(numtaps)]), ensemble)
     band, picks = ensemble.all_at(w), []
     plants = band.plant.response(w)
     for kind in scored_kinds(band):

@@ -1,4 +1,8 @@
-"""Minimax and least squares under gain, phase and delay tolerances, which are not convex."""
+"""Minimax and least squares under gain, phase and delay tolerances, which are not convex.
+
+The errors are |P·H| - |D|, arg(P·H / D) and the derivative of that angle, for the plant P and the wanted response D.
+`sequential` lowers them from several starts, and a convex relaxation bounds the result.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -10,7 +14,7 @@ import numpy as np
 from phasewright._filters.family import Estimate
 from phasewright._filters.fir.candidate import Fir, refusal, symmetrised
 from phasewright._filters.fir.convex import certified, convex_squares, merged
-from phasewright._filters.fir.mesh import ROUGH_DENSITY, Mesh
+from phasewright._filters.fir.mesh import Mesh, Tuning
 from phasewright._filters.fir.minimum_phase import (
     is_gain_only,
     limits_only_the_gain,
@@ -19,11 +23,11 @@ from phasewright._filters.fir.minimum_phase import (
     within_hard_limits,
 )
 from phasewright._filters.fir.rows import Surrogate, Tangent, convex_problem, nonconvex_kinds, strictness
-from phasewright._filters.fir.sequential import MAX_STEPS, PEAK_ERROR, Criterion, Descent, Offsets, TangentAt
+from phasewright._filters.fir.sequential import PEAK_ERROR, Criterion, Descent, Offsets, TangentAt
 from phasewright._filters.outcome import NoFilter, Outcome
 from phasewright._optim import ConeConstraints, Infeasible, LinearConstraints, Problem, Rows, Solution, Squares, solve
 from phasewright._optim.search import best_polarity, likely_offsets
-from phasewright._result import Certificate, integral_of_squares, lot_quadrature, rms_error, squares_details
+from phasewright._result import Certificate, ensemble_quadrature, integral_of_squares, rms_error, squares_details
 from phasewright._spec import Goal, Kind, Target
 from phasewright._util.arrays import Complexes, Reals
 
@@ -32,12 +36,8 @@ from phasewright._util.arrays import Complexes, Reals
 # At a given error, gain and phase tolerances allow a sector of a ring. Its convex hull, with any delay tolerance
 # dropped, allows more; so if no filter fits the hulls at that error, none reaches it.
 
-AUDITION = 3  # Steps from every start, before the most promising goes on alone.
-_ATTEMPTS = 4
-_FIRST_GAP = 0.05  # Most trials of a search are decided by more than this.
 
-
-def true_minimax(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
+def sequential_minimax(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
     best, leader = descend_from_starts(numtaps, goal, delay, PEAK_ERROR, [*starting_offsets(goal, numtaps, delay)])
     mesh = Mesh.over(goal, numtaps, 16).refined(best, 0.9 * best.error)
     bound = relaxed_bound(goal, mesh, delay, best.error, leader.solution) if best.error else None
@@ -52,7 +52,7 @@ def descend_from_starts(
     numtaps: int, goal: Goal, delay: float, criterion: Criterion, starts: list[Offsets | Complexes]
 ) -> tuple[Fir, Descent]:
     """The best filter found, and the descent that went on to the end."""
-    descents = [Descent(goal, numtaps, delay, start, criterion).run(AUDITION) for start in starts]
+    descents = [Descent(goal, numtaps, delay, start, criterion).run(Tuning.screening_steps) for start in starts]
     leader = min(descents, key=lambda descent: (descent.promise, descent.best.hard_ratio)).run()
     if not any(descent.best.keeps_limits for descent in descents) and limits_only_the_gain(goal):
         # Steps from the wanted phase can miss the hard limits, which are convex in the power. So start within them.
@@ -115,7 +115,7 @@ def relaxed_bound(goal: Goal, mesh: Mesh, delay: float, error: float, after: Sol
     if not goal.others and not any(band.fixes_phase for band in goal.pass_bands):
         return None  # The zero filter would fit.
     claim = error * (1 - 8e-4)
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(Tuning.bound_attempts):
         try:
             after = solve(_hulls(goal, mesh, delay, claim), gap=2e-4, after=after, prove=claim)
         except Infeasible:
@@ -161,7 +161,7 @@ def _sector(band: Target, w: Reals, delay: float, level: float) -> list[LinearCo
     angle = level * band.tolerance("phase_tolerance", w)[1] / band.weight(w)
     w, angle = w[angle < np.pi / 2], angle[angle < np.pi / 2]  # Any wider, and the hull is the whole disc.
     gain, turn = band.gain(w), band.plant.response(w) * np.exp(-1j * band.phase(w, delay))
-    planes = [
+    linear = [
         LinearConstraints.at(
             w,
             label=(band, "phase_tolerance", side),
@@ -175,27 +175,31 @@ def _sector(band: Target, w: Reals, delay: float, level: float) -> list[LinearCo
         below = band.tolerance("gain_tolerance", w)[0] / band.weight(w)
         chord = np.maximum(gain - level * below, 0) * np.cos(angle)
         label = band, "gain_tolerance", -1
-        planes.append(
+        linear.append(
             LinearConstraints.at(w, label=label, factor=-turn / below, offset=-chord / below - level, hard=band.hard)
         )
-    return planes
+    return linear
 
 
 def coarse_estimates(numtaps: int, goal: Goal, delay: float) -> Iterator[Estimate]:
     """They end where only the method itself can tell: at round-off, or at hard limits that a step cannot keep."""
     starts = starting_offsets(goal, numtaps, delay)
-    field = [Descent(goal, numtaps, delay, start, PEAK_ERROR, ROUGH_DENSITY, _FIRST_GAP) for start in starts]
+    running = [
+        Descent(goal, numtaps, delay, start, PEAK_ERROR, Tuning.coarse_density, Tuning.first_gap) for start in starts
+    ]
     with suppress(NoFilter):
-        for step in range(1, MAX_STEPS):
-            estimates = {descent: found for descent in field if (found := descent.run(1).estimate)}
-            if len(estimates) < len(field):
+        for step in range(1, Tuning.steps):
+            estimates = {descent: found for descent in running if (found := descent.run(1).estimate)}
+            if len(estimates) < len(running):
                 return
-            leader = min(field, key=estimates.__getitem__)
+            leader = min(running, key=estimates.__getitem__)
             best = estimates[leader]
-            field = [
-                one for one in field if one is leader or (step < AUDITION and not best.is_apart_from(estimates[one]))
+            running = [
+                one
+                for one in running
+                if one is leader or (step < Tuning.screening_steps and not best.is_apart_from(estimates[one]))
             ]
-            lowest = min(estimates[one].cost / (1 + estimates[one].doubt) for one in field)
+            lowest = min(estimates[one].cost / (1 + estimates[one].doubt) for one in running)
             yield Estimate(best.cost, best.cost / lowest - 1)
             if leader.is_settled:
                 return
@@ -204,12 +208,12 @@ def coarse_estimates(numtaps: int, goal: Goal, delay: float) -> Iterator[Estimat
 # Least squares on true gain, phase and delay errors, and on masks with one side, by Gauss and Newton's method.
 
 
-def true_least_squares(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
+def sequential_least_squares(numtaps: int, goal: Goal, delay: float) -> Outcome[Fir]:
     convex = convex_squares(numtaps, goal, delay)
-    curved = [
+    nonconvex = [
         ensemble for ensemble in goal.ensembles if nonconvex_kinds(ensemble.targets[0]) and not ensemble.targets[0].hard
     ]
-    nodes = {ensemble: lot_quadrature(ensemble, numtaps, delay) for ensemble in curved}
+    nodes = {ensemble: ensemble_quadrature(ensemble, numtaps, delay) for ensemble in nonconvex}
 
     def linearised(band: Target, kind: Kind, tangent: Tangent) -> LinearConstraints:
         below, above = band.tolerance(kind, w := tangent.w)

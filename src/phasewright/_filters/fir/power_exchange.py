@@ -107,9 +107,10 @@ class PowerExchange:
 
         edges = folded(np.ravel([(band.low, band.high) for band in goal.bands]), goal.real_taps)
         self._edges = np.union1d(edges, [goal.lowest, np.pi])
-        marks = [ensemble.shared_landmarks for ensemble in self._ensembles]
+        marks = [ensemble.shared_critical_points for ensemble in self._ensembles]
         marks += [
-            w[:: 1 + len(w) // _MAX_LANDMARKS] for _, w, _ in (ensemble.own_landmarks for ensemble in self._ensembles)
+            w[:: 1 + len(w) // _MAX_LANDMARKS]
+            for _, w, _ in (ensemble.own_critical_points for ensemble in self._ensembles)
         ]
         crowding = [
             low + (high - low) * np.sin(np.linspace(0, np.pi / 2, int(1.5 * numtaps * (high - low)) + 48)[1:-1]) ** 2

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasewright._dsp import Cascade
-from phasewright._filters.fir.mesh import Mesh
+from phasewright._filters.fir.mesh import Mesh, Tuning
 from phasewright._optim import (
     ConeConstraints,
     LeastSquares,
@@ -21,8 +21,6 @@ from phasewright._optim import (
 from phasewright._spec import Goal, Kind, Target
 from phasewright._util.arrays import Complexes, Reals
 
-_SURROGATE_DENSITY = 8
-
 
 def convex_problem(mesh: Mesh, delay: float) -> Problem:
     """Without a pass band's gain, phase and delay tolerances, which are not convex."""
@@ -31,13 +29,13 @@ def convex_problem(mesh: Mesh, delay: float) -> Problem:
 
 
 class Surrogate:
-    """Quick least-squares fits, with a disc of about the same strictness for each band's gain, phase and delay.
+    """Quick least-squares fits, with a complex tolerance about as strict as each band's gain, phase and delay.
 
     They tell which delays and phase offsets are worth a design. `level` is about the least error that is hoped for.
     """
 
     def __init__(self, goal: Goal, numtaps: int, delay: float, level: float | None = None) -> None:
-        mesh = Mesh.over(goal, numtaps, _SURROGATE_DENSITY)
+        mesh = Mesh.over(goal, numtaps, Tuning.surrogate_density)
         blocks = [*goal.gain_cap.rows(numtaps, delay, mesh.places[goal.gain_cap])]
         blocks += [band.cones(kind, w, delay) for band, w in mesh.bands.items() for kind in band.convex_kinds]
         for band, w in mesh.bands.items():
@@ -46,16 +44,16 @@ class Surrogate:
                 blocks.append(
                     ConeConstraints.at(w, factor=scale * band.plant.response(w), target=scale * band.response(w, delay))
                 )
-        self._discs = discs = ConeConstraints.joined(blocks)
-        self.w, largest = discs.place, float(np.abs(discs.target).max(initial=0))
+        self._cones = cones = ConeConstraints.joined(blocks)
+        self.w, largest = cones.place, float(np.abs(cones.target).max(initial=0))
         self._floor = 1e-11 * largest + 1e-300
         self._fits = LeastSquares(Problem(mesh.layout, blocks)).weigh(
-            np.where(discs.hard, 1.0, 1 / (level or largest / 100))
+            np.where(cones.hard, 1.0, 1 / (level or largest / 100))
         )
 
     def misfit(self, turn: Reals) -> float:
         """With the wanted phase turned so at `w`: the r.m.s. error, times the factor that breaks a hard row."""
-        misses, hard = self._fits.fit(self._discs.target * np.exp(1j * turn), accuracy=1e-7).misses, self._discs.hard
+        misses, hard = self._fits.fit(self._cones.target * np.exp(1j * turn), accuracy=1e-7).misses, self._cones.hard
         soft = misses if hard.all() else misses[~hard]
         return max(float(np.sqrt(np.mean(soft**2)) * misses[hard].max(initial=1)), self._floor)
 

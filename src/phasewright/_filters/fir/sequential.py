@@ -1,8 +1,14 @@
-"""Descent on true gain, phase and delay errors, which are not convex.
+"""Sequential convex programming, for gain, phase and delay errors, which are not convex.
 
 Linearise about the wanted response, as the papers do; solve; linearise again about the result; and
 repeat. Each step is taken even if it is a little worse, since the next mends its second-order error.
-A penalty on the step's size rises when the linear model misleads, and falls when it does not.
+A penalty on the step's size rises when the linear model misleads, and falls when it does not. With e the
+weighted errors and J their derivative at the last response H, each step δ solves
+
+    minimise  max |e + J·δ| + λ/2 · Σ c(ω)·|δH(ω)/H(ω)|²,
+
+where c estimates the curvature. See Madsen, "An algorithm for minimax solution of overdetermined systems of non-linear
+equations", 1975, which limits the step by a trust region instead.
 """
 
 import math
@@ -14,7 +20,7 @@ import numpy as np
 from phasewright._dsp import Cascade
 from phasewright._filters.family import Estimate
 from phasewright._filters.fir.candidate import Fir, refusal
-from phasewright._filters.fir.mesh import Mesh
+from phasewright._filters.fir.mesh import Mesh, Tuning
 from phasewright._filters.fir.rows import Tangent, convex_problem, is_convex, nonconvex_kinds, strictness
 from phasewright._filters.outcome import NoFilter
 from phasewright._optim import ConeConstraints, Infeasible, Problem, Solution, Squares, solve
@@ -24,10 +30,6 @@ from phasewright._util.arrays import Complexes, Reals
 
 TangentAt = Callable[[Target, Reals], Tangent]
 Offsets = dict[Target, float]
-
-MAX_STEPS = 40
-_DENSITY = 12
-_SETTLED = 3e-4
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Descent:
         delay: float,
         start: Offsets | Complexes,
         criterion: Criterion,
-        density: int = _DENSITY,
+        density: int = Tuning.sequential_density,
         gap: float = 1e-2,
     ) -> None:
         self._goal, self._delay, self._criterion = goal, delay, criterion
@@ -83,7 +85,7 @@ class Descent:
         """The level that the descent is heading for."""
         return math.inf if self._failure else self._levels[-1]
 
-    def run(self, steps: int = MAX_STEPS) -> "Descent":
+    def run(self, steps: int = Tuning.steps) -> "Descent":
         for _ in range(steps):
             if not self.is_settled:
                 self._step()
@@ -120,12 +122,14 @@ class Descent:
             doubt = solution.gap + self._margin * solution.hard_sensitivity + 2 * abs(surprise) + 4 * creep
             self.estimate = Estimate(solution.level, doubt)
         self._levels.append(solution.level)
-        self.is_settled = there.keeps_limits and max(progress, surprise, self._gap) < _SETTLED
+        self.is_settled = there.keeps_limits and max(progress, surprise, self._gap) < Tuning.settled
         self._adapt(progress, surprise, solution.hard_sensitivity)
-        if progress < 10 * _SETTLED and not there.keeps_limits:
+        if progress < 10 * Tuning.settled and not there.keeps_limits:
             # The peaks that pass a hard limit may take turns, so from here on the mesh keeps them all.
             self._base = self._base.refined(there, there.error)
-            if len(self._path) > MAX_STEPS // 4 and not self.best.keeps_limits:  # Any such filter is better than none.
+            if (
+                len(self._path) > Tuning.steps // 4 and not self.best.keeps_limits
+            ):  # Any such filter is better than none.
                 self._margin = min(2 * (margin + there.hard_ratio - 1), 0.5)
 
     def _best_between(self, here: Fir, there: Fir) -> Fir:
@@ -143,7 +147,7 @@ class Descent:
         return at(min(found.x + 2e-6, 1))  # Just past the kink, so that the next step knows of it.
 
     def _adapt(self, progress: float, surprise: float, hard_sensitivity: float) -> None:
-        if surprise > max(2 * progress, _SETTLED):
+        if surprise > max(2 * progress, Tuning.settled):
             self._damping *= 3
         elif surprise < progress / 2:
             self._damping /= 3
@@ -151,8 +155,8 @@ class Descent:
             self._path.append(self.best)
             self.solution = None
             self._damping *= 10
-        self._gap = min(max(min(progress, abs(surprise)) / 5, _SETTLED / 3), 1e-2)
-        self._margin = min(self._margin, _SETTLED / max(hard_sensitivity, 1e-9))
+        self._gap = min(max(min(progress, abs(surprise)) / 5, Tuning.settled / 3), 1e-2)
+        self._margin = min(self._margin, Tuning.settled / max(hard_sensitivity, 1e-9))
 
     def _step_towards_limits(self, failure: Infeasible) -> None:
         """The linearised limits cannot be kept, but the true ones may be: go on from the nearest filter."""
@@ -175,15 +179,15 @@ class Descent:
         self._base = self._base.with_places({one: mesh.places[one] for one in self._goal.others})
         here, tangent_at = self._path[-1] if self._path else None, self._tangents()
         tangents = {band: tangent_at(band, w) for band, w in mesh.bands.items() if nonconvex_kinds(band)}
-        planes = [
+        linear = [
             side
             for band, tangent in tangents.items()
             for kind in nonconvex_kinds(band)
             for side in tangent.deviation(kind).within_tolerance(band, kind)
         ]
         if here is None:
-            planes += [tangent.off_zero() for band, tangent in tangents.items() if not band.is_gain_only]
-        problem = self._criterion.modelled(convex_problem(mesh, self._delay).plus(*planes), tangent_at, here)
+            linear += [tangent.off_zero() for band, tangent in tangents.items() if not band.is_gain_only]
+        problem = self._criterion.modelled(convex_problem(mesh, self._delay).plus(*linear), tangent_at, here)
         if here is None or here.score.error is None or not tangents:
             return problem
         squares = problem.squares or Squares()

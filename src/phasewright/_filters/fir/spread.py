@@ -1,7 +1,8 @@
 """Where the plants' spread at one frequency sets the worst case, minimax says nothing of the others.
 
-At each frequency the spread leaves a floor that no response can get under. So solve once more, for the least share used
-of the room between that floor and the optimum. The peak stays, and the rest comes as near to its floor as it can.
+At each frequency the spread leaves a floor f(ω) that no response can get under. So solve once more, for the least
+max (e(ω) - f(ω)) / (optimum - f(ω)). The peak stays, and the rest comes as near to its floor as it can. The floor is
+found by the iteration of Lawson, "Contributions to the theory of linear least maximum approximation", 1961.
 """
 
 import itertools
@@ -12,7 +13,7 @@ import numpy as np
 
 from phasewright._filters.fir.candidate import Fir, symmetrised
 from phasewright._filters.fir.convex import exchange
-from phasewright._filters.fir.mesh import Mesh
+from phasewright._filters.fir.mesh import Mesh, Tuning
 from phasewright._filters.fir.rows import convex_problem, nonconvex_kinds
 from phasewright._filters.fir.sequential import tangents_to
 from phasewright._filters.outcome import NoFilter, Outcome
@@ -22,12 +23,6 @@ from phasewright._spec import BandCheck, Ensemble, Kind, Target
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note
 from phasewright._util.units import frequency_text
-
-_SETS_IT = 0.97  # The floor sets the error where it reaches this share of it. It is known to about 1%.
-_DIRECTIONS = 8
-_LAWSON_STEPS = 30
-_MAX_ROUNDS = 4
-_GAP = 0.02  # Nothing is claimed of the rest, so roughly will do.
 
 
 def with_the_rest_lowered(found: Outcome[Fir]) -> Outcome[Fir]:
@@ -41,7 +36,7 @@ def with_the_rest_lowered(found: Outcome[Fir]) -> Outcome[Fir]:
         np.array([worst.weighted.where]),
         {ensemble.targets[0].number: ensemble for ensemble in goal.ensembles},
     )
-    if not _floor(ensembles[band.number], worst.kind, where)[0] >= _SETS_IT * best.error > 0:
+    if not _floor(ensembles[band.number], worst.kind, where)[0] >= Tuning.floor_share * best.error > 0:
         return found
     near = frequency_text(float(f"{goal.axis.f(where[0]) - goal.axis.center:.4g}") + goal.axis.center, fs=goal.axis.fs)
     finding = f"The plants' spread at {near}, in band {band.number}, sets the error: more taps would gain little."
@@ -63,7 +58,7 @@ def _lowered(best: Fir, allowed: float, ensembles: dict[int, Ensemble]) -> Fir |
         if len(ensemble.targets) > 1 and not ensemble.targets[0].hard and not ensemble.targets[0].is_stop:
             w = np.unique(np.concatenate([w for band, w in mesh.bands.items() if band.number == number]))
             for kind in scored_kinds(ensemble.targets[0]):
-                floors[number, kind] = w, np.minimum(_floor(ensemble, kind, w) / _SETS_IT, best.error)
+                floors[number, kind] = w, np.minimum(_floor(ensemble, kind, w) / Tuning.floor_share, best.error)
 
     def eased(band: Target, kind: Kind, rows: Limits) -> Limits:
         """Its value is 0 at the floor, and as it was at `allowed`."""
@@ -78,7 +73,7 @@ def _lowered(best: Fir, allowed: float, ensembles: dict[int, Ensemble]) -> Fir |
         return replace(rows, offset=scale * (rows.offset + floor), **scaled)
 
     def problem_on(mesh: Mesh) -> Problem:
-        planes: list[tuple[Target, Kind, LinearConstraints]] = [
+        linear: list[tuple[Target, Kind, LinearConstraints]] = [
             (band, kind, side)
             for band, w in mesh.bands.items()
             for kind in nonconvex_kinds(band)
@@ -90,9 +85,9 @@ def _lowered(best: Fir, allowed: float, ensembles: dict[int, Ensemble]) -> Fir |
             for kind in band.convex_kinds
         ]
         rest = {one: places for one, places in mesh.places.items() if not isinstance(one, Target) or one.is_pin}
-        return convex_problem(replace(mesh, places=rest), best.delay).plus(*itertools.starmap(eased, [*cones, *planes]))
+        return convex_problem(replace(mesh, places=rest), best.delay).plus(*itertools.starmap(eased, [*cones, *linear]))
 
-    for this in itertools.islice(exchange(goal, best.delay, mesh, problem_on, _GAP), _MAX_ROUNDS):
+    for this in itertools.islice(exchange(goal, best.delay, mesh, problem_on, Tuning.spread_gap), Tuning.spread_rounds):
         if this.candidate.keeps_limits and this.candidate.error <= allowed:
             tidy = symmetrised(this.candidate)
             return tidy if tidy.error <= allowed else this.candidate
@@ -114,13 +109,13 @@ def _floor(ensemble: Ensemble, kind: Kind, w: Reals) -> Reals:
 
 def _least_miss(plants: Complexes) -> Reals:
     """For each column, the least over h of the largest |h·plant - 1|: by Lawson's iteration on the outermost plants."""
-    turns = np.exp(1j * np.pi * np.arange(_DIRECTIONS // 2) / (_DIRECTIONS // 2))
+    turns = np.exp(1j * np.pi * np.arange(Tuning.hull_directions // 2) / (Tuning.hull_directions // 2))
     extents = [(plants * turn).real for turn in turns]
     outer = np.take_along_axis(
         plants, np.array([pick(one, axis=0) for one in extents for pick in (np.argmax, np.argmin)]), 0
     )
     weights = np.ones(outer.shape)
-    for _ in range(_LAWSON_STEPS):
+    for _ in range(Tuning.lawson_steps):
         h = np.sum(weights * outer.conj(), axis=0) / (np.sum(weights * np.abs(outer) ** 2, axis=0) + 1e-300)
         weights *= np.abs(h * outer - 1) + 1e-30
         weights /= weights.sum(axis=0)

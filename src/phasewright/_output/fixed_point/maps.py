@@ -19,7 +19,7 @@ from phasewright._output.fixed_point.lattice import (
     padded,
     reduced,
 )
-from phasewright._output.fixed_point.objective import Shares
+from phasewright._output.fixed_point.objective import ErrorTerm
 from phasewright._output.fixed_point.unknowns import BranchUnknowns, TapUnknowns, Unknowns
 from phasewright._util.arrays import Complexes, Flags, Reals
 
@@ -31,7 +31,7 @@ _UNSEEN = 1e-24  # Of the dearest unknown's cost: a lower one is round-off.
 class Dense:
     """The terms must begin with all those that are complex."""
 
-    def __init__(self, unknowns: Unknowns, terms: Sequence[Shares], is_capped: bool) -> None:
+    def __init__(self, unknowns: Unknowns, terms: Sequence[ErrorTerm], is_capped: bool) -> None:
         self._unknowns, self._terms = unknowns, terms
         matrices = [self._rows(term) for term in terms]
         imaginary = [matrix.imag for matrix, term in zip(matrices, terms, strict=True) if term.part == "whole"]
@@ -115,8 +115,8 @@ class Dense:
             costs = np.where(costs < _UNSEEN * costs.max(), costs.max(), costs)
         return padded(normal, self._gap_weight * laxest + stiffness * costs)
 
-    def _rows(self, term: Shares) -> Complexes:
-        if (signed := term.in_time) is not None:
+    def _rows(self, term: ErrorTerm) -> Complexes:
+        if (signed := term.signed) is not None:
             unknowns = self._unknowns
             nudged = [unknowns.start, *(unknowns.start + _LITTLE * np.eye(len(unknowns.start)))]
             before, *after = (signed(unknowns.coefficients(x).system) for x in nudged)
@@ -135,7 +135,7 @@ class Dense:
 
 
 class Toeplitz:
-    def __init__(self, taps: TapUnknowns, terms: Sequence[Shares], real_taps: bool) -> None:
+    def __init__(self, taps: TapUnknowns, terms: Sequence[ErrorTerm], real_taps: bool) -> None:
         self._taps, self._terms, self._real_taps = taps, terms, real_taps
         self._system = taps.coefficients(taps.start).system
         w = np.concatenate([term.w for term in terms])
@@ -176,7 +176,7 @@ class Toeplitz:
 
     @cached_property
     def _squares(self) -> Reals:
-        def size(term: Shares) -> Reals:
+        def size(term: ErrorTerm) -> Reals:
             if term.part != "slope":
                 return np.abs(term.factor)
             return np.abs(term.factor / (self._system.response(term.w) + 1e-100)) * self._system.length / 3
@@ -184,7 +184,7 @@ class Toeplitz:
         return np.concatenate([size(term) for term in self._terms]) ** 2
 
 
-def _laxest(terms: Sequence[Shares], weights: Reals) -> float:
+def _laxest(terms: Sequence[ErrorTerm], weights: Reals) -> float:
     """The diagonal of the normal matrix, if every frequency had the weight of the laxest band."""
     by_term = np.split(weights, np.cumsum([len(term.w) for term in terms])[:-1])
     soft = [part for part, term in zip(by_term, terms, strict=True) if not term.hard] or by_term

@@ -27,18 +27,24 @@ from phasewright._spec import Goal, PointCheck, Sections, Structure, goal_of
 from phasewright._spec.constraint import Residual
 from phasewright._util.arrays import Complexes, Reals
 
-_PLENTY = 1200  # Points, beyond which a grid is thinned: of a band with sharp features, or of all the others together.
-_PER_TAP = 4, 16  # The fewest and the most of those others, for each tap over [0, π].
-_FAR = 0.1  # Of the cap: where the gain is lower, a few points are enough to keep it so.
-_PIN = 0.02  # In last bits: the room that a pin seems to have. Only exact sums get under it.
-_OUTSIDE_CHANGE = 0.03  # A change outside the band of an equaliser that counts as much as a tolerance inside it.
-_CAP_IGNORED = 2.0  # Times the default cap, which no design or rounding under it reaches.
 _CAPPED_METHODS = ("minimax", "least-squares")
 
 
+class Tuning:
+    """Where rounding looks at the errors, and how much each counts."""
+
+    # A grid is thinned beyond so many points: that of a band with sharp features, or of all the others together.
+    enough_points = 1200
+    points_per_tap = 4, 16  # The fewest and the most of those others, for each tap over [0, π].
+    far_below_cap = 0.1  # Of the cap: where the gain is lower, a few points are enough to keep it so.
+    pin_tolerance = 0.02  # In last bits. Only exact sums get under it.
+    outside_change = 0.03  # A change outside the band of an equaliser that counts as much as a tolerance inside it.
+    cap_ignored = 2.0  # Times the default cap, which no design or rounding under it reaches.
+
+
 @dataclass(frozen=True, eq=False)
-class Shares:
-    """One kind of error over one band, as a share of what is allowed.
+class ErrorTerm:
+    """One kind of error of one constraint, normalised and weighted.
 
     A small change dH of the response moves it by factor·dH: by the `part` of that which is
     "whole" or "real", or for "slope" by minus the derivative of the imaginary part of dH/H, times `factor`.
@@ -52,7 +58,7 @@ class Shares:
     is_pin: bool = False
     fractions: Reals | None = None  # Only for a variable delay: one for each frequency.
     # Only for a `PointCheck`, whose `w` and `factor` are 0: the signed errors at its places, to be differentiated.
-    in_time: Callable[[Cascade], Complexes] | None = None
+    signed: Callable[[Cascade], Complexes] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Verdict:
     coefficients: Structure
     score: Score | None  # None where there are no bands.
     error: float
-    limit_ratio: float  # The largest share used of any hard limit, the cap included.
+    limit_ratio: float  # The largest normalised error of any hard limit, the cap included.
 
     @property
     def met(self) -> bool:
@@ -80,7 +86,7 @@ class Verdict:
 
     @property
     def soft_ratio(self) -> float:
-        """The largest share used of any tolerance that is not a hard limit."""
+        """The largest normalised error of any tolerance that is not a hard limit."""
         checks = self.score.all if self.score else []
         return max(
             (check.normalized.highest for check in checks if check.is_stated and not check.target.hard), default=0.0
@@ -123,7 +129,7 @@ class RoundingObjective:
     def unrounded(self) -> Verdict:
         return self.verdict(self._record.coefficients)
 
-    def terms(self, step: float) -> list[Shares]:
+    def terms(self, step: float) -> list[ErrorTerm]:
         """`step` is the value of the last bit."""
         if self._goal is None or self.unrounded.score is None:
             return [self._change(frequencies(self._system, 0, np.pi), step), self._change(np.array([0, np.pi]), step)]
@@ -132,18 +138,22 @@ class RoundingObjective:
         terms = [self._band_term(check, step) for check in self.unrounded.score.checks]
         for check in self.unrounded.score.all:
             if isinstance(check, PointCheck):
-                residuals = check.residuals(max(_PLENTY, 2 * self._system.length), _PIN * step)
+                residuals = check.residuals(
+                    max(Tuning.enough_points, 2 * self._system.length), Tuning.pin_tolerance * step
+                )
                 terms += [_point_term(residual, check.target.hard) for residual in residuals]
         if math.isfinite(self.cap) and (capped := self._goal.outside(self._goal.pass_bands)):
             grids = [self._thinned(frequencies(self._system, *ends)) for ends in capped]
             w = np.concatenate(grids)
-            w = w[(np.abs(self._system.response(w)) > _FAR * self.cap) | (np.arange(len(w)) % 4 == 0)]
+            w = w[(np.abs(self._system.response(w)) > Tuning.far_below_cap * self.cap) | (np.arange(len(w)) % 4 == 0)]
             w = np.union1d(w, gain_outside(self._system, self._goal).above(0.8 * self.cap))
-            terms.append(Shares(w, True, lambda system: system.response(w) / self.cap, np.full(len(w), 1 / self.cap)))
+            terms.append(
+                ErrorTerm(w, True, lambda system: system.response(w) / self.cap, np.full(len(w), 1 / self.cap))
+            )
         terms += self._outside_terms(self.unrounded.score.checks[:1])
         return sorted(terms, key=lambda term: term.part != "whole")
 
-    def _outside_terms(self, first: Sequence[BandCheck]) -> Iterator[Shares]:
+    def _outside_terms(self, first: Sequence[BandCheck]) -> Iterator[ErrorTerm]:
         """An equaliser is still heard outside its band, so the noise must not be moved there."""
         record, goal = self._record, self._goal
         if goal is None or not record.is_equalizer or record.coefficients.taps is None:
@@ -154,48 +164,50 @@ class RoundingObjective:
         w = np.concatenate([self._thinned(frequencies(self._system, *ends)) for ends in stretches])
         before = self._system.response(w)
         # With no tolerance, the band's errors are shares of its gain too.
-        factor = np.full(len(w), 1 / _OUTSIDE_CHANGE if first[0].is_stated else 1.0)
-        yield Shares(w, False, lambda system: (system.response(w) - before) * factor, factor)
+        factor = np.full(len(w), 1 / Tuning.outside_change if first[0].is_stated else 1.0)
+        yield ErrorTerm(w, False, lambda system: (system.response(w) - before) * factor, factor)
 
-    def _variable_terms(self, system: VariableDelay, measured: Score, step: float) -> Iterator[Shares]:
+    def _variable_terms(self, system: VariableDelay, measured: Score, step: float) -> Iterator[ErrorTerm]:
         def term(
             w: Reals, fractions: Reals, factor: Complexes, wanted: Any, hard: bool, is_pin: bool = False
-        ) -> Shares:
+        ) -> ErrorTerm:
             def residual(rounded: Any) -> Complexes:
                 return factor * rounded.less_the_fraction(fractions).response(w) - wanted
 
-            return Shares(w, hard, residual, factor, is_pin=is_pin, fractions=fractions)
+            return ErrorTerm(w, hard, residual, factor, is_pin=is_pin, fractions=fractions)
 
         for check in measured.worst().checks:
             band = check.target
             w, fractions = points_to_hold(system, band.low, band.high, check)
-            strictness = band.weight(w) / (_PIN * step if band.is_pin else band.tolerance(check.kind, w)[1])
+            strictness = band.weight(w) / (
+                Tuning.pin_tolerance * step if band.is_pin else band.tolerance(check.kind, w)[1]
+            )
             wanted = strictness * band.response(w, measured.delay)
             yield term(w, fractions, strictness * band.plant.response(w), wanted, band.hard, band.is_pin)
         for ends in measured.goal.outside(measured.goal.pass_bands) if math.isfinite(self.cap) else ():
             w, fractions = points_to_hold(system, *ends)
             yield term(w, fractions, np.full(len(w), 1 / self.cap), 0.0, hard=True)
 
-    def _change(self, w: Reals, step: float) -> Shares:
+    def _change(self, w: Reals, step: float) -> ErrorTerm:
         is_pin = len(w) == 2
-        before, factor = self._system.response(w), np.full(len(w), 1 / (_PIN * step) if is_pin else 1.0)
-        return Shares(w, is_pin, lambda system: (system.response(w) - before) * factor, factor, is_pin=is_pin)
+        before, factor = self._system.response(w), np.full(len(w), 1 / (Tuning.pin_tolerance * step) if is_pin else 1.0)
+        return ErrorTerm(w, is_pin, lambda system: (system.response(w) - before) * factor, factor, is_pin=is_pin)
 
     def _thinned(self, w: Reals, is_plain: bool = True) -> Reals:
         length = self._system.length
-        enough = np.clip(_PLENTY / length, *_PER_TAP) * (length * (w[-1] - w[0]) / np.pi + 4)
+        enough = np.clip(Tuning.enough_points / length, *Tuning.points_per_tap) * (length * (w[-1] - w[0]) / np.pi + 4)
         if not is_plain or self._system.poles.size:
-            enough = max(enough, _PLENTY)
+            enough = max(enough, Tuning.enough_points)
         return np.union1d(w[:: max(int(len(w) // enough), 1)], w[-1:])
 
-    def _band_term(self, check: BandCheck, step: float) -> Shares:
+    def _band_term(self, check: BandCheck, step: float) -> ErrorTerm:
         target, kind, before = check.target, check.kind, check.deviation
         w = np.union1d(self._thinned(before.grid, target.is_plain), check.weighted.w)
         weight, plant = target.weight(w), target.plant.response(w)
         below, above = target.tolerance(kind, w)
         is_pin = target.is_pin and kind == "tolerance"
-        strictness = weight / (_PIN * step * np.maximum(np.abs(plant), 1e-30) if is_pin else above)
-        term = functools.partial(Shares, w, target.hard, is_pin=is_pin)
+        strictness = weight / (Tuning.pin_tolerance * step * np.maximum(np.abs(plant), 1e-30) if is_pin else above)
+        term = functools.partial(ErrorTerm, w, target.hard, is_pin=is_pin)
         if kind == "tolerance" or target.is_stop:
             factor, wanted = strictness * plant, strictness * target.response(w, before.delay)
             return term(lambda system: factor * system.response(w) - wanted, factor)
@@ -217,13 +229,13 @@ def _goal_to_keep(record: Record, goal: Goal) -> Goal:
     if goal.stated_cap is not None:
         return goal
     has_cap = record.coefficients.taps is not None or record.is_pole_zero
-    is_kept = gain_outside(record.coefficients.system, goal).highest < _CAP_IGNORED * goal.cap
+    is_kept = gain_outside(record.coefficients.system, goal).highest < Tuning.cap_ignored * goal.cap
     return goal if has_cap and is_kept and record.method in _CAPPED_METHODS else goal.with_cap(math.inf)
 
 
-def _point_term(residual: Residual, hard: bool) -> Shares:
+def _point_term(residual: Residual, hard: bool) -> ErrorTerm:
     def counted(system: Cascade) -> Complexes:
         return residual.signed(system).clip(0) if residual.is_one_sided else residual.signed(system)
 
     none = np.zeros(residual.size)
-    return Shares(none, hard, counted, none, is_pin=residual.is_pin, in_time=residual.signed)
+    return ErrorTerm(none, hard, counted, none, is_pin=residual.is_pin, signed=residual.signed)
