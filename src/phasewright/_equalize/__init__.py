@@ -1,6 +1,9 @@
 """From a measurement to the filter that corrects it."""
 
+from collections.abc import Sequence
 from typing import Literal
+
+import numpy as np
 
 from phasewright._bank import keeping_job
 from phasewright._design import Design
@@ -27,7 +30,7 @@ def equalize(
     order: Literal["auto"] | int | str | None = None,
     biquads: Literal["auto"] | int | str | None = None,
     max_q: Literal["auto"] | float | str = "auto",
-    frequencies: Literal["octaves"] | float | Frequencies | None = None,
+    frequencies: Literal["octaves"] | float | str | Sequence[float | str] | np.ndarray | None = None,
     q: float | str | None = None,
     shapes: Literal["all", "peaks"] | str = "all",
     max_cut: float | str | None = None,

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
+import numpy as np
+
 from phasewright._bank import Bank, bank_of, keeping_job
 from phasewright._equalize.align.channel import read_channels
 from phasewright._equalize.align.crossover import Crossover
@@ -34,7 +36,7 @@ def align(
     order: None = None,
     biquads: Literal["auto"] | int | str | None = None,
     max_q: Literal["auto"] | float | str = "auto",
-    frequencies: Literal["octaves"] | float | Frequencies | None = None,
+    frequencies: Literal["octaves"] | float | str | Sequence[float | str] | np.ndarray | None = None,
     q: float | str | None = None,
     shapes: Literal["all", "peaks"] | str = "all",
     max_cut: float | str | None = None,
