@@ -3,7 +3,7 @@
 import copy
 import functools
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,8 +57,6 @@ def allpass_equalizer(task: Task, options: Options, choices: Choices) -> Equaliz
         return best
     choices.note("latency", best.latency, "the one with the least error" if latency is None else None)
     choices.note("method", method, None if options.method else "it needs no choice of weights")
-    if options.size is None:
-        choices.note_size("order", best)
     return best
 
 
@@ -123,9 +121,12 @@ def _fitted(
 
 
 def _designed(task: Task, options: Options, choices: Choices) -> Equalizer:
-    if options.is_parametric:
-        return parametric_equalizer(task, options, choices)
-    return (allpass_equalizer if options.is_allpass else fir_equalizer)(task, options, choices)
+    designers = {"numtaps": fir_equalizer, "order": allpass_equalizer, "biquads": parametric_equalizer}
+    found = designers[options.size_name](task, options, choices)
+    if options.size is None:
+        reason = "the least found to meet the tolerances" if found.best.score.met else "the nearest"
+        choices.note(options.size_name, found.best.size, reason)
+    return found
 
 
 def _limited(task: Task, limit: Limit | None, options: Options, choices: Choices) -> tuple[Equalizer, Task]:
@@ -141,11 +142,7 @@ def _alternated(
     """Fit each measurement's level, flight time and phase offset to the filter, and the filter to them, in turn."""
     if task.is_absolute:
         return equalizer, task, ensemble
-    size = (
-        options.size
-        or choices.values["biquads" if options.is_parametric else "order" if options.is_allpass else "numtaps"]
-    )
-    options = replace(options, size=cast(int, size))
+    options = replace(options, size=options.size or equalizer.best.size)
     for _ in range(Tuning.most_rounds):
         suited = ensemble.suited_to(equalizer)
         hoped, error = suited.errors(equalizer, options).max(), equalizer.best.error

@@ -1,7 +1,6 @@
 """The automatic choices that follow from the measurement, each with its reason for the report."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from phasewright._equalize.measurements import Measurements, rough_share, smooth
 from phasewright._equalize.options import Options, latency_in_samples, most_latency
 from phasewright._equalize.ringing import Limit
 from phasewright._equalize.tuning import Audio, Tuning
-from phasewright._filters.outcome import Outcome
 from phasewright._util.errors import SpecError
 from phasewright._util.units import NEPER
 
@@ -30,12 +28,6 @@ class Choices:
         self.values[name] = value
         if reason:
             self.reasons[name] = reason
-
-    def note_size(self, name: str, found: Outcome[Any]) -> None:
-        """Note a size that was searched for."""
-        self.note(
-            name, found.best.size, "the least found to meet the tolerances" if found.best.score.met else "the nearest"
-        )
 
 
 def choose_task(

@@ -46,8 +46,6 @@ def fir_equalizer(task: Task, options: Options, choices: Choices) -> Equalizer:
     choices.note("latency", found.latency, "the one with the least error" if was_searched else designs.latency_reason)
     if options.tolerances or options.method or task.plants:
         choices.note("method", found.method, reason)
-    if options.size is None:
-        choices.note_size("numtaps", found)
     return found
 
 

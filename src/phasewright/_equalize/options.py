@@ -58,6 +58,10 @@ class Options:
     method: str | None
 
     @property
+    def size_name(self) -> str:
+        return "biquads" if self.is_parametric else "order" if self.is_allpass else "numtaps"
+
+    @property
     def holds_phase(self) -> bool:
         """Whether the phase or the delay has a tolerance."""
         return bool(self.tolerances.keys() - {"gain_tolerance"})

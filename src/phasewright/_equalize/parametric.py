@@ -95,10 +95,8 @@ def parametric_equalizer(task: Task, options: Options, choices: Choices) -> Equa
     fit_spec, statement = _fit_spec(task, passes, options, choices), _Statement(task, passes, options.tolerances)
     family = ParametricFamily(statement.goal, fit_spec, options.max_boost, statement.candidate, len(passes.filters))
     found = family.settled(options.size)
-    if options.size is None:
-        choices.note_size("biquads", found)
-    elif not options.frequencies:
-        choices.note("biquads", options.size, None)
+    if not options.frequencies:
+        choices.note("biquads", found.best.size, None)
     if fit_spec.outside != "unity" and not task.is_absolute:
         choices.note("level_db", 0.0, "the median across the band, which the overall gain restores")
     found = found.noting(*explain(found.best, fit_spec, passes, options, task))

@@ -148,14 +148,9 @@ def as_equalizer(
     choices: Choices,
 ) -> Design:
     measured = measurements.seen
-    size = {"order": options.size or "auto"} if options.is_allpass else {"numtaps": equalizer.best.size}
-    request: dict[str, object] = {
-        "type": "allpass" if options.is_allpass else "fir",
-        **size,
-        "method": equalizer.method,
-    }
-    if options.is_parametric:
-        request = {"type": "iir", "biquads": options.size or "auto", "method": equalizer.method}
+    kind = {"numtaps": "fir", "order": "allpass", "biquads": "iir"}[options.size_name]
+    size = equalizer.best.size if kind == "fir" else options.size or "auto"
+    request: dict[str, object] = {"type": kind, options.size_name: size, "method": equalizer.method}
     record = record_of(design_of(equalizer, equalizer.spec, request))
     if task.has_own_line:
         _note_offset(equalizer, task, options, choices)

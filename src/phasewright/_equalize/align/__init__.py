@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from phasewright._bank import Bank, bank_of, keeping_job
-from phasewright._equalize.align.channel import read_channels
-from phasewright._equalize.align.crossover import Crossover
+from phasewright._equalize.align.channel import Crossover, read_channels
 from phasewright._equalize.align.equalizing import check_overlap, equalized
 from phasewright._equalize.align.matching import matched_in_biquads, matched_in_taps
 from phasewright._equalize.align.request import AlignRequest

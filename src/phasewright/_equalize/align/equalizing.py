@@ -11,8 +11,7 @@ import numpy as np
 
 from phasewright._design import record_of
 from phasewright._dsp import Response
-from phasewright._equalize.align.channel import Channel, SoundSystem, octave_points, speaking_of
-from phasewright._equalize.align.crossover import Crossover
+from phasewright._equalize.align.channel import Channel, Crossover, SoundSystem, octave_points, speaking_of
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.channel import equalizer_for
 from phasewright._equalize.choices import Choices, choose_task

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phasewright._dsp import Cascade
-from phasewright._equalize.align.channel import SIXTH, SoundSystem, octave_points
-from phasewright._equalize.align.crossover import Crossover
+from phasewright._equalize.align.channel import SIXTH, Crossover, SoundSystem, octave_points
 from phasewright._equalize.align.equalizing import Equalized, own_levels
 from phasewright._equalize.align.request import AlignRequest
 from phasewright._equalize.align.timing import Timing

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from phasewright._equalize.align.channel import SoundSystem
-from phasewright._equalize.align.crossover import Crossover
+from phasewright._equalize.align.channel import Crossover, SoundSystem
 from phasewright._equalize.align.figures import SystemFigures
 from phasewright._equalize.align.matching import Match, Matches
 from phasewright._equalize.align.request import AlignRequest
