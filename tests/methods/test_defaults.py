@@ -69,3 +69,37 @@ def test_a_word_length_is_not_searched_while_a_band_has_no_tolerance():
     design = pw.fir(21, Spec([Band((0, 0.2)), Band((0.5, 1), gain=0, tolerance="-30 dB", hard=True)], delay=10))
     with pytest.raises(pw.SpecError, match="band 1 has no tolerance"):
         design.quantize("auto")
+
+
+LOW_PASS = [pw.Band((0, 0.2), tolerance=0.01), pw.Band((0.3, 1), gain=0, tolerance=0.001)]
+HIGH_PASS = [pw.Band((0.3, 1), tolerance=0.01), pw.Band((0, 0.2), gain=0, tolerance=0.001)]
+GAIN_ONLY = [pw.Band((0, 0.2), gain_tolerance=0.01), LOW_PASS[1]]
+
+
+@pytest.mark.parametrize(("bands", "gains"), [(LOW_PASS, [1, 0]), (GAIN_ONLY, [1, 0]), (HIGH_PASS, [0, 1])])
+def test_a_linear_delay_gives_the_shortest_symmetric_filter(bands, gains):
+    def remez_meets(numtaps):
+        tolerances = np.where(gains, 0.01, 0.001)
+        taps = signal.remez(numtaps, [0, 0.2, 0.3, 1], gains, weight=1 / tolerances, fs=2, grid_density=64)
+        return pw.analyze(taps, pw.Spec(bands, delay="linear")).met
+
+    design = pw.fir("auto", pw.Spec(bands, delay="linear"))
+    assert design.met
+    assert np.array_equal(design.b, design.b[::-1])
+    assert design.delay == (len(design.b) - 1) / 2
+    assert len(design.b) == next(numtaps for numtaps in range(50, 60) if remez_meets(numtaps))
+
+
+def test_only_taps_have_a_linear_delay():
+    spec = pw.Spec(pw.Band((0, 0.5)), delay="linear")
+    assert pw.farrow(8, spec, fraction=(0, 1)).delay == 3
+    for refused in (pw.iir, pw.allpass, pw.allpass_pair):
+        with pytest.raises(pw.SpecError, match="middle tap"):
+            refused(4, spec)
+    with pytest.raises(pw.SpecError, match="middle tap"):
+        pw.analyze(signal.butter(2, 0.5), spec)
+
+
+def test_the_report_says_when_symmetric_taps_are_cheaper():
+    assert "symmetric taps meet the spec" in " ".join(str(pw.fir(54, LOW_PASS)).split())
+    assert "symmetric taps meet" not in " ".join(str(pw.fir(54, pw.Spec(LOW_PASS, delay=25))).split())

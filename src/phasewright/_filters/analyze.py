@@ -8,6 +8,8 @@ import numpy as np
 
 from phasewright._design import Design, record_of
 from phasewright._dsp import Cascade
+from phasewright._filters.family import NO_MIDDLE_TAP
+from phasewright._filters.fir.family import central_delay
 from phasewright._filters.lint import lint
 from phasewright._filters.outcome import Candidate, Outcome, design_of, is_wanting
 from phasewright._optim.search import DelaySurrogate, best_delay
@@ -26,7 +28,7 @@ from phasewright._spec import (
     goal_of,
     read_structure,
 )
-from phasewright._util.errors import Note, located, warn
+from phasewright._util.errors import Note, SpecError, located, warn
 from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import decibels
 
@@ -123,6 +125,12 @@ def _inversions(system: Cascade, goal: Goal) -> Iterator[Note]:
 
 
 def _best_delay(kind: type[_Given], given: Structure, goal: Goal) -> float:
+    if goal.delay == "linear":
+        if isinstance(given, FarrowBranches):
+            return round(central_delay(goal, given.branches.shape[1]) - sum(given.fraction) / 2, 9)
+        if given.taps is None:
+            raise SpecError(NO_MIDDLE_TAP)
+        return round(central_delay(goal, len(given.taps)), 9)
     if not goal.pass_bands and not goal.masks:
         return 0.0
     typical = (

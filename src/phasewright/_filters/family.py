@@ -9,8 +9,10 @@ from typing import ClassVar, Generic, NamedTuple
 from phasewright._filters.outcome import Filter, NoFilter, Outcome
 from phasewright._optim.search import TIE, DelaySurrogate, SizeSchedule, best_delay, least_size, lowest_delay
 from phasewright._spec import Goal, Takes, Target
-from phasewright._util.errors import Note
+from phasewright._util.errors import Note, SpecError
 from phasewright._util.progress import subtask
+
+NO_MIDDLE_TAP = 'delay = "linear" means the middle tap, and a filter with poles has none. Give a number, or "auto".'
 
 # One size and delay in a search, worked out only as far as the question needs.
 #
@@ -88,9 +90,12 @@ class Family(ABC, Generic[Filter]):
     """One method on one goal. A kind of filter says how to run it, and where the searches should look."""
 
     takes: ClassVar[Takes] = Takes((Target,))  # A kind that does not say takes only bands.
+    has_middle_tap: ClassVar[bool] = False
 
     def __init__(self, goal: Goal) -> None:
         self.takes.check(goal)
+        if goal.delay == "linear" and not self.has_middle_tap:
+            raise SpecError(NO_MIDDLE_TAP)
         self.goal = goal
         self._trials: dict[int, dict[float, Trial[Filter]]] = {}
         self._may_estimate = goal.error_is_normalized  # Until a finished design fails to bear an estimate out.
@@ -108,6 +113,10 @@ class Family(ABC, Generic[Filter]):
     def surrogate(self, size: int) -> DelaySurrogate:
         """Return where the search for the delay should look. A kind with no delay to choose has only 0."""
         return DelaySurrogate(0.0)
+
+    def middle_delay(self, size: int) -> float:
+        """Return the bulk delay that "linear" stands for. It is asked only of a kind that `has_middle_tap`."""
+        raise NotImplementedError
 
     def coarse_estimates(self, size: int, delay: float) -> Iterator[Estimate]:
         """Ever better estimates of the cost, if they are much quicker than `run`."""
@@ -135,6 +144,8 @@ class Family(ABC, Generic[Filter]):
     def best_delay(self, size: int, quick: bool = False) -> float:
         if isinstance(self.goal.delay, float):
             return self.goal.delay
+        if self.goal.delay == "linear":
+            return self.middle_delay(size)
 
         def cost(delay: float) -> float:
             return self.trial(size, delay).cost_among(self._trials[size].values())
@@ -163,7 +174,18 @@ class Family(ABC, Generic[Filter]):
 
     def _least_size(self) -> tuple[int, list[Note]]:
         schedule = self.schedule()
-        size, largest = least_size(lambda n: self._normalized_error(n, self._delay(n)), schedule, self.quick_error)
+
+        def error(size: int) -> float:
+            return self._normalized_error(size, self._delay(size))
+
+        def of_either_parity(size: int) -> int:
+            return size if size == schedule.least or error(size) <= 1 else min(size, size - 1, key=error)
+
+        if self.goal.delay == "linear":  # The error falls only among lengths of one parity: no even one is a high-pass.
+            size, largest = least_size(lambda n: error(of_either_parity(n)), schedule)
+            size = of_either_parity(size)
+        else:
+            size, largest = least_size(error, schedule, self.quick_error)
         is_borne_out = self._at_best(size).normalized_error <= 1 and (
             size == schedule.least or self._at_best(size - 1).normalized_error > 1
         )

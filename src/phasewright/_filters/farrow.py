@@ -194,6 +194,7 @@ class FarrowFamily(Family[Fir]):
     takes = Takes(
         (Target, GainCap), 'a variable delay cannot take {}. Drop it, or design one fraction with type = "fir".'
     )
+    has_middle_tap = True
 
     def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int | None) -> None:
         super().__init__(goal)
@@ -224,9 +225,12 @@ class FarrowFamily(Family[Fir]):
         # Where the degree is too low, no length helps.
         return replace(schedule, hopeful=0 if self.floor() > 1 else schedule.hopeful)
 
-    def surrogate(self, size: int) -> DelaySurrogate:
+    def middle_delay(self, size: int) -> float:
         """The taps do best when the middle of the range falls in their middle."""
-        centre = central_delay(self.goal, size) - sum(self._fraction) / 2
+        return round(central_delay(self.goal, size) - sum(self._fraction) / 2, 9)
+
+    def surrogate(self, size: int) -> DelaySurrogate:
+        centre = self.middle_delay(size)
         plainest = float(round(centre)) if self.goal.delay == "integer" else round(2 * centre) / 2
         return DelaySurrogate(
             plainest, scanned_delays(self.goal, size)[0], lambda delay: 1 + abs(delay - plainest) * 100

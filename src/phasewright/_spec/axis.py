@@ -8,7 +8,7 @@ import numpy as np
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import frequency_text, sample_rate
 
-DELAY_RULES = ("auto", "integer", "lowest")
+DELAY_RULES = ("auto", "integer", "lowest", "linear")
 MAX_DELAY = 1e9  # Samples. The phase of a longer one is lost in rounding.
 
 

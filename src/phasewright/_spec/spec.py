@@ -41,7 +41,8 @@ class Spec:
         Sample rate, the unit of all frequencies. 2 if left out, as in SciPy.
     delay
         Bulk delay of filter times plant: samples, a time such as "1 ms", "auto" (the one with the
-        least error), "integer" (the best whole one) or "lowest" (the least that meets the tolerances).
+        least error), "integer" (the best whole one), "lowest" (the least that meets the tolerances) or "linear"
+        (that of the middle tap, at whatever length).
         If left out it is 0 when a band has its own delay or a phase that varies, or when the phase is limited only
         at single frequencies, and otherwise "auto"; with a mask, it is "integer" if there is a pass band, and else 0.
     max_gain
@@ -68,7 +69,7 @@ class Spec:
     bands: Sequence[Band | Mask]
     _: KW_ONLY
     fs: Converted[float | str | None, float] = LEFT_OUT
-    delay: Literal["auto", "integer", "lowest"] | float | str | None = None
+    delay: Literal["auto", "integer", "lowest", "linear"] | float | str | None = None
     max_gain: float | str | None = None
     plant: Converted["PlantLike | None", Any] = LEFT_OUT
     center: float | str | None = None

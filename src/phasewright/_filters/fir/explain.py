@@ -33,6 +33,7 @@ def explain(found: Outcome[Fir], family: FirFamily) -> list[Note]:
     if isinstance(best.goal.delay, float) and best.error and not is_gain_only(best.goal):
         notes += _better_delay(best, family)
     notes += binding_cap(best, best.cap_ratio)
+    notes += _cheaper_if_symmetric(best, family)
     if found.status == "stopped":
         finding = (
             "The optimum was not reached, or not proved. Round-off is the usual cause: an error far "
@@ -156,6 +157,30 @@ def _plant_nulls(best: Candidate) -> Iterator[Note]:
                 "which no filter can fill.",
                 "Keep the band away from it.",
             )
+
+
+def _cheaper_if_symmetric(best: Fir, family: FirFamily) -> Iterator[Note]:
+    """Mirrored taps share a multiply, so a longer filter at its middle tap may cost less than a free delay's."""
+    goal, numtaps, multiplies = best.goal, len(best.taps), best.coefficients.multiplies
+    is_free = goal.delay in ("auto", "integer") and not is_gain_only(goal)
+    is_quick = numtaps <= (Tuning.quick_taps if is_convex(goal) else Tuning.quick_taps // 8)
+    if not (is_free and is_quick and goal.error_is_normalized and best.score.met and multiplies):
+        return
+    if goal.plant is not None or goal.masks or multiplies <= (numtaps + 1) // 2 * (1 if goal.real_taps else 4):
+        return
+    for length in sorted({min(int(Tuning.symmetric_length * numtaps) | 1, 2 * numtaps - 3), 2 * numtaps - 3}):
+        if length < 1 or not isinstance(found := family.at(length, family.middle_delay(length)), Outcome):
+            continue
+        fewer = found.best.coefficients.multiplies
+        if not fewer or fewer >= multiplies:
+            return
+        if found.best.score.met:
+            finding = (
+                f"These taps are not symmetric, and take {multiplies:,} multiplies. "
+                f"{length:,} symmetric taps meet the spec with {fewer:,}."
+            )
+            yield Note("delay", finding, 'delay = "linear" with numtaps = "auto" finds the shortest such filter.')
+            return
 
 
 def _better_delay(best: Fir, family: FirFamily) -> Iterator[Note]:

@@ -19,7 +19,7 @@ from phasewright._optim.search import DelaySurrogate, SizeSchedule, doubling
 from phasewright._result import fitting_delay, scored_kinds
 from phasewright._spec import Constraint, Goal, Takes
 from phasewright._util.arrays import Reals
-from phasewright._util.errors import Note
+from phasewright._util.errors import Note, SpecError
 from phasewright._util.units import decibels
 
 # Which bulk delays are worth an FIR design.
@@ -86,6 +86,7 @@ def natural_fraction(goal: Goal) -> float | None:
 
 class FirFamily(Family[Fir]):
     takes = Takes((Constraint,))  # Through their rows. The papers' methods take less.
+    has_middle_tap = True
 
     def __init__(
         self, method: Callable[[int, Goal, float], Outcome[Fir]], goal: Goal, longest: int, is_minimax: bool
@@ -96,7 +97,13 @@ class FirFamily(Family[Fir]):
         self._surrogate = functools.cache(self._new_surrogate)
 
     def run(self, size: int, delay: float) -> Outcome[Fir]:
+        if self.goal.delay == "linear" and self.goal.needs_whole_delay and delay % 1:
+            reason = f'delay = "linear" is {delay:g} here, and a mask with every needs a whole one. Add or drop a tap.'
+            raise NoFilter(SpecError(reason), 1e50)
         return self._method(size, self.goal, delay)
+
+    def middle_delay(self, size: int) -> float:
+        return round(central_delay(self.goal, size), 9)
 
     def coarse_estimates(self, size: int, delay: float) -> Iterator[Estimate]:
         return coarse_estimates(size, self.goal, delay) if self._has_estimates else iter(())
@@ -111,7 +118,7 @@ class FirFamily(Family[Fir]):
         return self._surrogate(size)
 
     def best_delay(self, size: int, quick: bool = False) -> float:
-        if isinstance(self.goal.delay, str):
+        if isinstance(self.goal.delay, str) and self.goal.delay != "linear":
             plain = self.trial(size, delay := self._plainest(size))
             is_perfect = isinstance(plain.known, Outcome) and plain.known.status == "round-off"
             if is_perfect or is_gain_only(self.goal) or not (self.goal.pass_bands or self.goal.others):

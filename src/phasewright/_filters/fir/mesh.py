@@ -54,6 +54,7 @@ class Tuning:
     scanned_delays = 96
     dominant = 0.5  # A cause is named when it alone forces this share of the error.
     quick_taps = 1024  # Up to this length, a better delay is tried before it is suggested.
+    symmetric_length = 1.15  # Times that at a free delay: the first at which symmetric taps are tried.
     worth_suggesting = 3.0  # Another delay is suggested when it promises this many times less error.
 
 

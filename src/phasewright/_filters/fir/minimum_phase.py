@@ -41,7 +41,8 @@ def level_pin(goal: Goal) -> Target | None:
 def is_gain_only(goal: Goal) -> bool:
     """Any constraint but a band or the cap may depend on the phase, and so leaves no choice of it."""
     shaped = set(goal.pass_bands) - {level_pin(goal)}
-    return bool(shaped) and not goal.others and all(band.is_gain_only for band in shaped)
+    is_free = not goal.others and goal.delay != "linear"
+    return bool(shaped) and is_free and all(band.is_gain_only for band in shaped)
 
 
 def limits_only_the_gain(goal: Goal) -> bool:
