@@ -281,7 +281,7 @@ def test_refusals(capsys):
         pw.Bank({"a": example("real"), "b": quietly(pw.maxflat, 9, cutoff=0.5)})
     with pytest.raises(pw.SpecError, match="real taps or sections"):
         pw.Bank({"a": example("real"), "b": example("complex")})
-    with pytest.raises(pw.SpecError, match="no branches"):
+    with pytest.raises(pw.SpecError, match="not the branches"):
         pw.Bank(dict.fromkeys("ab", pw.farrow(4, pw.Band((0, 0.3)), degree=1)))
     assert not names_in()
     bank("taps").save("bank.json")
