@@ -68,7 +68,7 @@ def _faint_pass_bands(goal: Goal) -> Iterator[Note]:
     """A stop band's attenuation, written as its gain."""
     for target in goal.bands:
         gain = target.curves["gain"]
-        if gain.unit != "dB" or gain.constant is None or target.stated:
+        if gain.unit != "dB" or gain.constant is None or target.is_stated:
             continue
         if target.gain(target.dense_grid).max() <= _FAINT * max(
             band.gain(band.dense_grid).max() for band in goal.bands

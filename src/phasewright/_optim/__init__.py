@@ -2,7 +2,7 @@
 
 from phasewright._optim.farrow import Branches
 from phasewright._optim.interior_point import Solution
-from phasewright._optim.maps import Layout, Samples
+from phasewright._optim.maps import Layout, Samples, TapValues
 from phasewright._optim.problem import (
     MAX_DENSE,
     MAX_RAMPED,
@@ -11,9 +11,11 @@ from phasewright._optim.problem import (
     EqualityConstraints,
     Limits,
     LinearConstraints,
+    NormConstraint,
     Problem,
     Rows,
     Squares,
+    SumConstraint,
 )
 from phasewright._optim.solve import Infeasible, LeastSquares, solve
 from phasewright._optim.spectral import Nodes, Power, SpectralFactor, folded, leja_points, subdivided

@@ -45,7 +45,7 @@ class Prover:
     def lower_bound(self, taps: Complexes, dual: Reals, newton: NormalEquations, enough: float) -> float | None:
         """No taps that keep the hard rows reach a lower level. Work stops once the bound is `enough`."""
         operator = self._operator
-        slack = operator.forward(operator.unknowns(taps)) + self._constant
+        slack = operator.slack(operator.unknowns(taps), self._constant)
         level = float(-operator.cones.depth(slack)[operator.soft].min())
         distance = self._distance(slack, level, float(np.linalg.norm(taps)))
         if distance is None:
@@ -76,16 +76,22 @@ class Prover:
 
     def _tightened(self, dual: Reals) -> Reals:
         """Multipliers in the cones, with the least scalar parts."""
-        _, vector, orthant = self._operator.cones.split(dual)
-        return self._operator.cones.join(np.sqrt(vector[0] ** 2 + vector[1] ** 2), vector, np.maximum(orthant, 0))
+        cones = self._operator.cones
+        _, vector, orthant = cones.split(dual)
+        tight = cones.join(np.sqrt(cones.dot(vector, vector)), vector, np.maximum(orthant, 0))
+        for one in self._operator.sums:  # With equal multipliers, the sum's own unknowns drop out.
+            tight[one.discs] = tight[one.row] = tight[one.discs].max()
+        return tight
 
     def _distance(self, slack: Reals, level: float, size: float) -> float | None:
         """A limit on ‖δ‖, for any taps that keep the hard rows and reach `level`."""
-        discs = self._operator.discs
-        scalar, vector, _ = self._operator.cones.split(slack)
+        discs, cones = self._operator.discs, self._operator.cones
+        scalar, vector, _ = cones.split(slack)
+        radius = np.abs(scalar + level * ~discs.hard)
+        radius[self._operator.is_summed[: len(discs)]] = max(level, 1.0)  # No term is more than its sum.
         # Both responses lie in or near each disc, so they differ by at most this much.
         with np.errstate(divide="ignore", over="ignore"):
-            reach = (np.abs(scalar + level * ~discs.hard) + np.hypot(*vector) + 1e-300) / np.abs(discs.factor)
+            reach = (radius + np.sqrt(cones.dot(vector, vector)) + 1e-300) / self._factors
         size = max(size, min(float(np.median(reach)), 1e30), 1e-30)
         by_parseval = self._root_mean_square(reach)
         if by_parseval <= 1e6 * size:
@@ -109,6 +115,10 @@ class Prover:
         )
 
     @cached_property
+    def _factors(self) -> Reals:
+        return self._operator.by_cone(self._operator.factor)[: self._operator.cones.discs]
+
+    @cached_property
     def _bins(self) -> tuple[Flags, Indices]:
         _, real_taps, size = self._operator.problem.layout
         bins, on_bin = nearest_bins(self._operator.discs.place, size, real_taps)
@@ -122,7 +132,7 @@ class Prover:
         stretch = 1 / np.hypot(reach, size)
         if not operator.problem.is_dense:
             return stretch, 0.0
-        unscaled = np.divide(stretch, np.abs(discs.factor), out=np.zeros(len(discs)), where=stretch > 0)
+        unscaled = np.divide(stretch, self._factors, out=np.zeros(len(discs)), where=stretch > 0)
         scaling = Scaling.diagonal(operator.cones, np.pad(unscaled, (0, operator.cones.half_planes)))
         matrix = np.empty((operator.size - 1, operator.size - 1))
         write_matrix(operator.terms(scaling), matrix)

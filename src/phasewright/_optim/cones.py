@@ -3,19 +3,17 @@
 A disc is a second-order cone, whose element has a scalar part and a vector part, with |vector| ≤ scalar. The
 half-planes together are a non-negative orthant. An element of them all is one flat array: the scalar parts, the vector
 parts' real and then imaginary components, and last the orthant.
+
+Most vector parts are one complex number. That of a norm has one for each of its rows, and those discs come last.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from phasewright._util.arrays import Reals
-
-
-def _dot(left: Reals, right: Reals) -> Reals:
-    """The inner product of each pair of vector parts."""
-    return np.einsum("ik,ik->k", left, right)
+from phasewright._util.arrays import Indices, Reals
 
 
 class Parts(NamedTuple):
@@ -25,6 +23,7 @@ class Parts(NamedTuple):
     vector: Reals
     orthant: Reals
     determinant: Reals
+    cones: "Cones"
 
     @property
     def is_interior(self) -> bool:
@@ -33,7 +32,7 @@ class Parts(NamedTuple):
     def rates(self, direction: "Parts") -> tuple[float, float]:
         """The least and the most growth along `direction`, as shares: at -1, a whole step reaches a cone's edge."""
         # Along the step, the determinant is a quadratic. These are minus the inverses of its roots.
-        cross = self.scalar * direction.scalar - _dot(self.vector, direction.vector)
+        cross = self.scalar * direction.scalar - self.cones.dot(self.vector, direction.vector)
         root = np.sqrt(np.abs(cross * cross - self.determinant * direction.determinant))
         shares = direction.orthant / self.orthant
         least = min(((cross - root) / self.determinant).min(initial=np.inf), shares.min(initial=np.inf))
@@ -45,6 +44,33 @@ class Parts(NamedTuple):
 class Cones:
     discs: int
     half_planes: int
+    norms: tuple[int, ...] = ()  # The complex numbers in each of the last discs.
+
+    @cached_property
+    def width(self) -> int:
+        """The complex numbers in all the vector parts."""
+        return self.discs + sum(self.norms) - len(self.norms)
+
+    @cached_property
+    def norm_starts(self) -> Indices:
+        return self.discs - len(self.norms) + np.cumsum([0, *self.norms])[:-1]
+
+    def summed(self, values: Reals) -> Reals:
+        """From a value for each complex number, their sum in each disc."""
+        if not self.norms:
+            return values
+        return np.concatenate([values[: self.norm_starts[0]], np.add.reduceat(values, self.norm_starts)])
+
+    def repeated(self, values: Reals) -> Reals:
+        """From a value for each disc, that value for each of its complex numbers."""
+        if not self.norms:
+            return values
+        first = self.norm_starts[0]
+        return np.concatenate([values[:first], np.repeat(values[first:], self.norms)])
+
+    def dot(self, left: Reals, right: Reals) -> Reals:
+        """The inner product of each pair of vector parts."""
+        return self.summed(np.einsum("ik,ik->k", left, right))
 
     @property
     def count(self) -> int:
@@ -52,15 +78,15 @@ class Cones:
 
     def split(self, element: Reals) -> tuple[Reals, Reals, Reals]:
         """Views of the scalar parts, the vector parts (two rows) and the orthant."""
-        discs = self.discs
-        return element[:discs], element[discs : 3 * discs].reshape(2, discs), element[3 * discs :]
+        discs, end = self.discs, self.discs + 2 * self.width
+        return element[:discs], element[discs:end].reshape(2, self.width), element[end:]
 
     def join(self, scalar: Reals, vector: Reals, orthant: Reals) -> Reals:
         return np.concatenate([scalar, vector.ravel(), orthant])
 
     def along_axes(self, values: Reals) -> Reals:
         """The element with one given value for each row, and no vector parts."""
-        return self.join(values[: self.discs], np.zeros((2, self.discs)), values[self.discs :])
+        return self.join(values[: self.discs], np.zeros((2, self.width)), values[self.discs :])
 
     def axes(self, element: Reals) -> Reals:
         """The scalar parts, then the orthant: one value for each row."""
@@ -70,15 +96,15 @@ class Cones:
     def depth(self, element: Reals) -> Reals:
         """How far inside each cone the element lies."""
         scalar, vector, orthant = self.split(element)
-        return np.concatenate([scalar - np.sqrt(_dot(vector, vector)), orthant])
+        return np.concatenate([scalar - np.sqrt(self.dot(vector, vector)), orthant])
 
     def parts(self, element: Reals) -> Parts:
         scalar, vector, orthant = self.split(element)
-        return Parts(scalar, vector, orthant, scalar * scalar - _dot(vector, vector))
+        return Parts(scalar, vector, orthant, scalar * scalar - self.dot(vector, vector), self)
 
     def inverse(self, element: Reals) -> Reals:
-        scalar, vector, orthant, determinant = self.parts(element)
-        return self.join(scalar / determinant, -vector / determinant, 1 / orthant)
+        scalar, vector, orthant, determinant, _ = self.parts(element)
+        return self.join(scalar / determinant, -vector / self.repeated(determinant), 1 / orthant)
 
     def centring(self, middle: Parts, mu: float, left: Reals, right: Reals) -> Reals:
         """The x with middle∘x = aim·identity - left∘right, where ∘ is the Jordan product."""
@@ -86,12 +112,12 @@ class Cones:
             self.split(left),
             self.split(right),
         )
-        wanted_scalar = mu - left_scalar * right_scalar - _dot(left_vector, right_vector)
-        unwanted_vector = left_scalar * right_vector + right_scalar * left_vector
-        scalar, vector, orthant, determinant = middle
-        x_scalar = (scalar * wanted_scalar + _dot(vector, unwanted_vector)) / determinant
-        unwanted_vector += x_scalar * vector
-        unwanted_vector *= -1 / scalar
+        wanted_scalar = mu - left_scalar * right_scalar - self.dot(left_vector, right_vector)
+        unwanted_vector = self.repeated(left_scalar) * right_vector + self.repeated(right_scalar) * left_vector
+        scalar, vector, orthant, determinant, _ = middle
+        x_scalar = (scalar * wanted_scalar + self.dot(vector, unwanted_vector)) / determinant
+        unwanted_vector += self.repeated(x_scalar) * vector
+        unwanted_vector *= self.repeated(-1 / scalar)
         return self.join(x_scalar, unwanted_vector, (mu - left_orthant * right_orthant) / orthant)
 
 
@@ -112,23 +138,24 @@ class Scaling:
     def between(cls, cones: Cones, slack: Parts, dual: Parts) -> "Scaling":
         """Nesterov and Todd's scaling, whose square takes `slack` to `dual`."""
         ratio = np.sqrt(dual.determinant / slack.determinant)
-        overlap = slack.scalar * dual.scalar + _dot(slack.vector, dual.vector)
+        overlap = slack.scalar * dual.scalar + cones.dot(slack.vector, dual.vector)
         unit = np.sqrt(0.5 / (dual.determinant + np.abs(overlap) * ratio))
-        scalar, vector = (dual.scalar + ratio * slack.scalar) * unit, (dual.vector - ratio * slack.vector) * unit
+        scalar = (dual.scalar + ratio * slack.scalar) * unit
+        vector = (dual.vector - cones.repeated(ratio) * slack.vector) * cones.repeated(unit)
         return cls(cones, np.sqrt(ratio), scalar, vector, np.sqrt(dual.orthant / slack.orthant))
 
     @classmethod
     def diagonal(cls, cones: Cones, stretch: Reals) -> "Scaling":
         """A stretch of each row and no boost, as in weighted least squares."""
         discs = cones.discs
-        return cls(cones, stretch[:discs], np.ones(discs), np.zeros((2, discs)), stretch[discs:])
+        return cls(cones, stretch[:discs], np.ones(discs), np.zeros((2, cones.width)), stretch[discs:])
 
     def once(self, element: Reals) -> Reals:
         scalar, vector, orthant = self.cones.split(element)
-        along = _dot(self.boost_vector, vector)
-        new_vector = (scalar + along / (1 + self.boost_scalar)) * self.boost_vector
+        along = self.cones.dot(self.boost_vector, vector)
+        new_vector = self.cones.repeated(scalar + along / (1 + self.boost_scalar)) * self.boost_vector
         new_vector += vector
-        new_vector *= self.stretch
+        new_vector *= self.cones.repeated(self.stretch)
         return self.cones.join(
             self.stretch * (self.boost_scalar * scalar + along), new_vector, self.orthant_stretch * orthant
         )
@@ -136,10 +163,39 @@ class Scaling:
     def twice(self, element: Reals) -> Reals:
         scalar, vector, orthant = self.cones.split(element)
         weight = self.stretch * self.stretch
-        along = 2 * (self.boost_scalar * scalar + _dot(self.boost_vector, vector))
-        new_vector = along * self.boost_vector
+        along = 2 * (self.boost_scalar * scalar + self.cones.dot(self.boost_vector, vector))
+        new_vector = self.cones.repeated(along) * self.boost_vector
         new_vector += vector
-        new_vector *= weight
+        new_vector *= self.cones.repeated(weight)
         return self.cones.join(
             weight * (along * self.boost_scalar - scalar), new_vector, self.orthant_stretch**2 * orthant
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """Σ |rₖ| ≤ limit, as discs |rₖ| ≤ uₖ and the half-plane Σ uₖ ≤ limit.
+
+    The unknowns u are held in the slack alone, which they move by E·u. A Newton step eliminates them: Eᵀ·W²·E is a
+    diagonal matrix plus a constant, which Sherman and Morrison's formula inverts.
+    """
+
+    discs: slice
+    row: int  # Of the half-plane, counted back from the end of an element.
+
+    def add(self, slack: Reals, u: Reals | float) -> None:
+        """Add E·u in place."""
+        slack[self.discs] += u
+        slack[self.row] -= np.broadcast_to(u, slack[self.discs].shape).sum()
+
+    def inverse(self, scaling: Scaling) -> tuple[Reals, float]:
+        """Return v and c, where the inverse of Eᵀ·W²·E is diag(v) - c·v·vᵀ."""
+        diagonal = 1 / (scaling.stretch[self.discs] ** 2 * (2 * scaling.boost_scalar[self.discs] ** 2 - 1))
+        weight = scaling.orthant_stretch[self.row] ** 2
+        return diagonal, float(weight / (1 + weight * diagonal.sum()))
+
+    def response(self, scaling: Scaling, push: Reals) -> Reals:
+        """Return the u with Eᵀ·W²·E·u = Eᵀ·push."""
+        diagonal, coupling = self.inverse(scaling)
+        alone = diagonal * (push[self.discs] - push[self.row])
+        return alone - coupling * alone.sum() * diagonal

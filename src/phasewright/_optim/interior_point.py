@@ -24,7 +24,7 @@ from phasewright._optim.cones import Scaling
 from phasewright._optim.maps import Spectrum
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Objective, Operator
-from phasewright._optim.problem import Limits, Tuning
+from phasewright._optim.problem import Limits, NormConstraint, Tuning
 from phasewright._optim.start import resolution, round_off
 from phasewright._util.arrays import EPSILON, Complexes, Reals
 from phasewright._util.progress import check_cancelled, report_progress
@@ -47,6 +47,7 @@ class Point:
 def centred_at(operator: Operator, objective: Objective, taps: Complexes, hard_limit: float) -> Point:
     """The point with these taps, a level a little above theirs, and equal multipliers on all rows."""
     unknowns, slack = _raised(operator, taps, hard_limit, Tuning.start_headroom)
+    slack = operator.centred(slack)
     dual = operator.cones.inverse(slack)
     if operator.has_soft:
         return Point(unknowns, slack, dual / (dual @ operator.level_column))
@@ -57,20 +58,22 @@ def resumed_at(operator: Operator, taps: Complexes, multipliers: Reals, hard_lim
     """With about this multiplier on each row. The taps are about the share `distance` from the optimum."""
     cones = operator.cones
     unknowns, slack = _raised(operator, taps, hard_limit, Tuning.warm_headroom * distance)
-    primal_residual = max(Tuning.warm_headroom * distance - cones.depth(slack)[operator.hard].min(initial=1), 0)
-    centred = cones.inverse(slack := slack + primal_residual * operator.hard_column)
+    room = cones.depth(slack)[operator.hard & ~operator.is_summed].min(initial=1)
+    primal_residual = max(Tuning.warm_headroom * distance - room, 0)
+    centred = cones.inverse(slack := operator.centred(slack + primal_residual * operator.hard_column))
     # A row with next to no multiplier would block the first steps.
     share = np.maximum(
         multipliers / cones.axes(centred), Tuning.warm_headroom * distance * abs(unknowns[-1]) / cones.count
     )
-    dual = centred * np.concatenate([share[: cones.discs], share[: cones.discs], share])
+    of_discs = share[: cones.discs]
+    dual = centred * cones.join(of_discs, np.tile(cones.repeated(of_discs), 2), share[cones.discs :])
     return Point(unknowns, slack, dual / (dual @ operator.level_column), primal_residual, 1.0)
 
 
 def _raised(operator: Operator, taps: Complexes, hard_limit: float, headroom: float) -> tuple[Reals, Reals]:
     """The unknowns and the slack, at a level that is the share `headroom` above that of the taps."""
     unknowns = operator.unknowns(taps)
-    slack = operator.forward(unknowns) + operator.constant(1 - (1 - hard_limit) * operator.margins)
+    slack = operator.slack(unknowns, operator.constant(1 - (1 - hard_limit) * operator.margins))
     if operator.has_soft:
         level = -operator.cones.depth(slack)[operator.soft].min()
         unknowns[-1] = level + max(headroom * abs(level), round_off(operator, taps))
@@ -97,12 +100,15 @@ def iterates(operator: Operator, objective: Objective, point: Point) -> Iterator
         shortfall: Reals = np.zeros(1)
         scaled_shortfall = shortfall
         if point.primal_residual:
-            scaled_shortfall = scaling.twice(shortfall := point.primal_residual * operator.hard_column)
+            shortfall = point.primal_residual * operator.hard_column
+            if operator.sums:
+                shortfall -= operator.yielding(scaling, scaling.twice(shortfall))
+            scaled_shortfall = scaling.twice(shortfall)
             downhill += operator.adjoint(scaled_shortfall)
 
         # The predictor only guides. It is scaled so that slack and multipliers are both `middle`.
         centre = cones.parts(middle := scaling.once(point.slack))
-        slack_step = scaling.once(operator.forward(newton.guess(downhill)) - shortfall)
+        slack_step = scaling.once(operator.moved(scaling, newton.guess(downhill)) - shortfall)
         dual_step = -middle - slack_step
         least, most = centre.rates(cones.parts(slack_step))
         primal_length, dual_length = step_lengths(least, -1 - most, 1.0)
@@ -110,6 +116,9 @@ def iterates(operator: Operator, objective: Objective, point: Point) -> Iterator
 
         mu = min(max(shrink, 0.0), 1.0) ** 2 * gap / cones.count
         wanted_dual = scaling.once(cones.centring(centre, mu, slack_step, dual_step))
+        if operator.sums:  # Their own unknowns take up a part of it.
+            taken = operator.yielding(scaling, wanted_dual)
+            shortfall, wanted_dual = shortfall - taken, wanted_dual - scaling.twice(taken)
         is_trusted = not shift and (error := Tuning.error_growth * error) < Tuning.trusted_error
         solve = newton.solve_roughly if is_trusted else newton.solve
         step, moved, pushed = solve(operator.adjoint(wanted_dual) + downhill)
@@ -236,6 +245,8 @@ def carried(multipliers: Multipliers, operator: Operator) -> Reals:
 
 
 def _spread(places: Reals, multipliers: Reals, block: Limits) -> Reals:
+    if isinstance(block, NormConstraint):
+        return multipliers
     if block.domain is not Spectrum or len(places) == 1:  # Samples have nothing between them.
         return np.interp(block.place, places, multipliers) * np.isin(block.place, places)
     below = np.interp(_borders(block.place), _borders(places), np.append(0, np.cumsum(multipliers)))

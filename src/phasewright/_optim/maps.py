@@ -119,6 +119,38 @@ class Spectrum:
         return Grid(self._w, self._layout.fft_size, 2 * self._layout.numtaps, self._layout.real_taps)
 
 
+class TapValues:
+    """factor·h[n]."""
+
+    def __init__(self, layout: Layout, n: Reals, factor: Complexes, _: Complexes) -> None:
+        self._layout, self._n, self._factor, self.gains = layout, n.astype(int), factor, np.abs(factor)
+
+    def forward(self, taps: Complexes) -> Complexes:
+        return self._factor * taps[self._n]
+
+    def adjoint(self, rows: Complexes) -> Complexes:
+        taps = self._by_tap(self._factor.conj() * rows)
+        return taps.real if self._layout.real_taps else taps
+
+    def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> list[DenseTerm]:
+        unlike = self._by_tap(toeplitz_weight * self.gains**2).real
+        alike = self._by_tap(hankel_weight * self._factor.conj() ** 2)
+        if self._layout.real_taps:
+            return [DenseTerm(np.diag(unlike + alike.real))]
+        matrix = np.diag(np.column_stack([unlike + alike.real, unlike - alike.real]).ravel())
+        real = np.arange(0, len(matrix), 2)
+        matrix[real, real + 1] = matrix[real + 1, real] = alike.imag
+        return [DenseTerm(matrix)]
+
+    def matrix(self) -> Complexes:
+        return self._factor[:, None] * np.eye(self._layout.numtaps)[self._n]
+
+    def _by_tap(self, rows: Complexes) -> Complexes:
+        taps = np.zeros(self._layout.numtaps, complex)
+        np.add.at(taps, self._n, rows)
+        return taps
+
+
 class Samples:
     """factor·y[n], where y is the output of the taps for the input that `signal` gives at any sample numbers."""
 

@@ -23,7 +23,7 @@ from phasewright._util.arrays import EPSILON, Reals
 
 class Step(NamedTuple):
     unknowns: Reals
-    moved: Reals  # forward(unknowns)
+    moved: Reals  # The change of the slack.
     pushed: Reals  # scaling²(moved)
 
 
@@ -38,7 +38,10 @@ class NormalEquations:
         terms, ridge = operator.terms(scaling), np.zeros(operator.size)
         if self._objective is not None:
             terms, ridge = _merged(terms + self._objective.terms), self._objective.ridge
-        border = operator.adjoint(scaling.twice(operator.level_column)) if operator.has_soft else 0 * ridge
+        level_column = operator.level_column
+        if operator.sums:
+            level_column = level_column - operator.yielding(scaling, scaling.twice(level_column))
+        border = operator.adjoint(scaling.twice(level_column)) if operator.has_soft else 0 * ridge
         border[-1] = border[-1] or 1.0  # With no soft row the level is idle.
         self._terms, self._inverse = terms, _inverse(operator, terms, border, ridge, shift)
         self.shift = 0.0 if isinstance(self._inverse, StructuredMatrix) else self._inverse.shift
@@ -108,7 +111,7 @@ class NormalEquations:
         return solution
 
     def _step(self, unknowns: Reals) -> Step:
-        moved = self.operator.forward(unknowns)
+        moved = self.operator.moved(self.scaling, unknowns)
         return Step(unknowns, moved, self.scaling.twice(moved))
 
     def _image(self, step: Step) -> tuple[Reals, float]:

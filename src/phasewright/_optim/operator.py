@@ -1,7 +1,7 @@
 """The linear map from the unknowns to the rows' slacks, with the equations that the unknowns keep and the objective.
 
 The unknowns are one real vector: the taps (real and imaginary parts in turn, if complex), then the level.
-The rows are all the discs, then all the half-planes.
+The rows are all the discs, then all the half-planes. A norm is one disc, and a sum is many discs and one half-plane.
 """
 
 from collections.abc import Sequence
@@ -10,16 +10,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from phasewright._optim.cones import Cones, Scaling
-from phasewright._optim.maps import DenseTerm, Layout, RowMap, Spectrum, Term
+from phasewright._optim.cones import Cones, Scaling, Sum
+from phasewright._optim.maps import DenseTerm, Layout, RowMap, Spectrum, TapValues, Term
 from phasewright._optim.problem import (
     ConeConstraints,
     EqualityConstraints,
+    JointConstraint,
     Limits,
     LinearConstraints,
+    NormConstraint,
     Problem,
     Rows,
     Squares,
+    SumConstraint,
 )
 from phasewright._util.arrays import EPSILON, Complexes, Flags, Reals
 
@@ -105,21 +108,41 @@ class Operator:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.numtaps = problem, problem.layout.numtaps
-        self.discs, self.planes = discs, planes = (
-            ConeConstraints.joined(problem.blocks),
-            LinearConstraints.joined(problem.blocks),
-        )
-        self.cones = Cones(len(discs), len(planes))
+        single = [block for block in problem.of_kind(ConeConstraints) if not isinstance(block, JointConstraint)]
+        sums = [block for block in problem.of_kind(SumConstraint) if len(block)]
+        norms = [block for block in problem.of_kind(NormConstraint) if len(block)]
+        totals = [LinearConstraints.at([0], TapValues, (one.label, "total"), hard=one.hard[0]) for one in sums]
+        read = [*single, *(one.hardened() for one in sums), *norms, *problem.of_kind(LinearConstraints), *totals]
+        self._entries, self.planes = entries, planes = ConeConstraints.joined(read), LinearConstraints.joined(read)
+        # With one row for each cone, so that a norm is known by its first.
+        self.blocks: list[Limits] = [
+            block.where(np.arange(len(block)) == 0) if isinstance(block, NormConstraint) else block for block in read
+        ]
+        self.discs = discs = ConeConstraints.joined(self.blocks) if norms else entries
+        self.cones = Cones(len(discs), len(planes), tuple(map(len, norms)))
+        ends = np.cumsum([sum(map(len, single)), *map(len, sums)])
+        self.sums = [Sum(slice(ends[index], ends[index + 1]), index - len(sums)) for index in range(len(sums))]
+        self.is_summed = np.zeros(self.cones.count, bool)  # These discs have no limit of their own.
+        self.is_summed[ends[0] : ends[-1]] = True
         self.hard = np.concatenate([discs.hard, planes.hard])
         self.soft, self.has_soft = ~self.hard, not self.hard.all()
         self.size = problem.layout.unknowns + 1
         self.equalities = Equalities(problem)
         self.level_column = self.cones.along_axes(self.soft.astype(float))
-        self.factor = np.concatenate([discs.factor, -planes.factor])
-        ramp_factor = np.concatenate([np.zeros(len(discs)), -planes.ramp_factor])
-        self.blocks: list[Limits] = [*problem.of_kind(ConeConstraints), *problem.of_kind(LinearConstraints)]
-        self._map = stacked(problem.layout, self.blocks, self.factor, ramp_factor)
-        self.gains = np.minimum(self._map.gains, np.abs(self.factor)) if ramp_factor.any() else self._map.gains
+        self.factor = np.concatenate([entries.factor, -planes.factor])
+        ramp_factor = np.concatenate([np.zeros(len(entries)), -planes.ramp_factor])
+        self._map = stacked(problem.layout, read, self.factor, ramp_factor)
+        self._map_gains = self.by_cone(self._map.gains)
+        self.gains = np.minimum(self._map_gains, self.by_cone(self.factor)) if ramp_factor.any() else self._map_gains
+
+    def by_cone(self, values: Complexes) -> Reals:
+        """From a number for each row of the problem, their size in each cone: as a norm or a sum would add them."""
+        sizes, width = np.abs(values), self.cones.width
+        if self.cones.norms:
+            sizes = np.concatenate([np.sqrt(self.cones.summed(sizes[:width] ** 2)), sizes[width:]])
+        for one in self.sums:
+            sizes[one.row] = sizes[one.discs].sum()
+        return sizes
 
     @cached_property
     def is_factored(self) -> bool:
@@ -128,11 +151,11 @@ class Operator:
 
     @cached_property
     def hard_column(self) -> Reals:
-        return self.cones.along_axes(self.hard.astype(float))
+        return self.cones.along_axes((self.hard & ~self.is_summed).astype(float))
 
     @cached_property
     def target_sizes(self) -> Reals:
-        return np.abs(np.concatenate([self.discs.target, self.planes.offset]))
+        return self.by_cone(np.concatenate([self._entries.target, self.planes.offset]))
 
     @cached_property
     def largest_soft_row(self) -> tuple[float, float]:
@@ -152,19 +175,28 @@ class Operator:
 
     @cached_property
     def is_spectral(self) -> Flags:
-        blocks = self.blocks
-        return np.repeat([block.domain is Spectrum for block in blocks], [len(block) for block in blocks]).astype(bool)
+        """Whether a row is the response at one frequency."""
+        flags = [block.domain is Spectrum and not isinstance(block, JointConstraint) for block in self.blocks]
+        return np.repeat(flags, [len(block) for block in self.blocks]).astype(bool)
+
+    @cached_property
+    def rows_joined(self) -> Reals:
+        """How many of the problem's rows share each cone's limit."""
+        counts = self.by_cone(np.ones(len(self.factor))) ** 2
+        for one in self.sums:
+            counts[one.discs] = counts[one.row] = one.discs.stop - one.discs.start
+        return counts
 
     @cached_property
     def margins(self) -> Reals:
         """The share of a margin under the hard limits that each row needs. Only the spectrum has peaks between rows."""
-        return np.where(self.is_spectral, 1.0, 1e-3) * self.hard
+        return np.where(self.is_spectral | (self.rows_joined > 1), 1.0, 1e-3) * (self.hard & ~self.is_summed)
 
     def constant(self, hard_limit: float | Reals, target: Complexes | None = None) -> Reals:
         """The slack of zero taps at level 0, when hard rows may reach `hard_limit`. `target` replaces the discs'."""
         discs, planes = self.discs, self.planes
-        target = discs.target if target is None else target
-        of_discs, of_planes = np.split(hard_limit * self.hard, [len(discs)])
+        target = self._entries.target if target is None else target
+        of_discs, of_planes = np.split(hard_limit * (self.hard & ~self.is_summed), [len(discs)])
         return np.concatenate([discs.offset + of_discs, -target.real, -target.imag, planes.offset + of_planes])
 
     @cached_property
@@ -173,17 +205,43 @@ class Operator:
 
     def values(self, taps: Complexes) -> Reals:
         """Every row's value."""
-        return -self.cones.depth(self.forward(self.unknowns(taps)) + self._at_zero)
+        return -self.cones.depth(self.slack(self.unknowns(taps), self._at_zero))
+
+    def slack(self, unknowns: Reals, constant: Reals) -> Reals:
+        """With the discs of each sum just large enough."""
+        slack = self.forward(unknowns) + constant
+        for one in self.sums:
+            one.add(slack, np.hypot(*self.cones.split(slack)[1][:, one.discs]))
+        return slack
+
+    def centred(self, slack: Reals) -> Reals:
+        """That slack, with the room under each sum shared among its cones."""
+        slack = slack.copy()
+        for one in self.sums:
+            one.add(slack, slack[one.row] / (self.rows_joined[one.row] + 1))
+        return slack
+
+    def yielding(self, scaling: Scaling, push: Reals) -> Reals:
+        """How the sums' own unknowns move the slack under this push, while the taps and the level stay."""
+        moved = np.zeros(len(push))
+        for one in self.sums:
+            one.add(moved, one.response(scaling, push))
+        return moved
+
+    def moved(self, scaling: Scaling, unknowns: Reals) -> Reals:
+        """`forward`, with the sums' own unknowns following at the least cost."""
+        moved = self.forward(unknowns)
+        return moved - self.yielding(scaling, scaling.twice(moved)) if self.sums else moved
 
     def noise(self, taps: Complexes) -> Reals:
         """A limit on each row's rounding error: that of the FFT, and of a target's phase of up to π·numtaps."""
-        return EPSILON * (8 + np.pi * self.numtaps) * (self._map.gains * np.linalg.norm(taps) + self.target_sizes)
+        return EPSILON * (8 + np.pi * self.numtaps) * (self._map_gains * np.linalg.norm(taps) + self.target_sizes)
 
     def forward(self, unknowns: Reals) -> Reals:
         rows = self._map.forward(self.taps(unknowns))
         slack = unknowns[-1] * self.level_column
         _, vector, orthant = self.cones.split(slack)
-        discs = self.cones.discs
+        discs = self.cones.width
         vector[0], vector[1] = rows.real[:discs], rows.imag[:discs]
         orthant += rows.real[discs:]
         return slack
@@ -193,16 +251,35 @@ class Operator:
         return self.unknowns(self._map.adjoint(self._as_complex(vector, orthant)), float(self.level_column @ dual))
 
     def terms(self, scaling: Scaling) -> list[Term | DenseTerm]:
-        """The taps' part of adjoint ∘ scaling² ∘ forward."""
+        """The taps' part of adjoint ∘ scaling² ∘ moved."""
         orthant_weight = scaling.orthant_stretch**2 / 2
-        real, imaginary = scaling.stretch * scaling.boost_vector
-        toeplitz_weight = np.concatenate([scaling.stretch**2 + real * real + imaginary * imaginary, orthant_weight])
-        hankel_weight = self._as_complex((real * real - imaginary * imaginary, 2 * real * imaginary), orthant_weight)
-        return list(self._map.squared(toeplitz_weight, hankel_weight))
+        stretch = self.cones.repeated(scaling.stretch)
+        real, imaginary = boost = stretch * scaling.boost_vector
+        # A disc's rows cost stretch²·|δ|² + 2·(boost·δ)². In a norm or a sum, the second couples them all.
+        own = np.array([real * real + imaginary * imaginary, real * real - imaginary * imaginary, 2 * real * imaginary])
+        columns = []
+        for start, size in zip(self.cones.norm_starts, self.cones.norms, strict=True):
+            rows = slice(start, start + size)
+            own[:, rows] = 0
+            columns.append(self._column(rows, np.sqrt(2) * boost[:, rows]))
+        for one in self.sums:
+            rows, (diagonal, coupling) = one.discs, one.inverse(scaling)
+            own[:, rows] *= -diagonal * stretch[rows] ** 2
+            scale = 2 * np.sqrt(coupling) * diagonal * stretch[rows] * scaling.boost_scalar[rows]
+            columns.append(self._column(rows, scale * boost[:, rows]))
+        toeplitz_weight = np.concatenate([stretch**2 + own[0], orthant_weight])
+        terms = list(self._map.squared(toeplitz_weight, self._as_complex(own[1:], orthant_weight)))
+        return [*terms, DenseTerm(np.dot(np.transpose(columns), columns))] if columns else terms
 
-    def _as_complex(self, vector: Reals | tuple[Reals, Reals], orthant: Reals) -> Complexes:
-        rows = np.empty(self.cones.count, complex)
-        discs = self.cones.discs
+    def _column(self, rows: slice, vector: Reals) -> Reals:
+        """The taps' part of the adjoint of these rows alone."""
+        values = np.zeros(len(self.factor), complex)
+        values[rows] = vector[0] + 1j * vector[1]
+        return self.unknowns(self._map.adjoint(values))[:-1]
+
+    def _as_complex(self, vector: Reals, orthant: Reals) -> Complexes:
+        rows = np.empty(len(self.factor), complex)
+        discs = self.cones.width
         rows.real[:discs], rows.imag[:discs], rows[discs:] = vector[0], vector[1], orthant
         return rows
 

@@ -127,6 +127,21 @@ class ConeConstraints(Limits):
 
 
 @dataclass(frozen=True, eq=False)
+class JointConstraint(ConeConstraints):
+    """Rows that have one value between them. They are all hard or all soft, and have no offset."""
+
+
+@dataclass(frozen=True, eq=False)
+class NormConstraint(JointConstraint):
+    """Value: sqrt(Σ |r - target|²)."""
+
+
+@dataclass(frozen=True, eq=False)
+class SumConstraint(JointConstraint):
+    """Value: Σ |r - target|."""
+
+
+@dataclass(frozen=True, eq=False)
 class LinearConstraints(Limits):
     """Value: Re(r) - offset. In the spectrum, r also has `ramp_factor` times the transform of n·h[n]."""
 
@@ -160,7 +175,8 @@ class Problem:
         """Whether the normal matrix is Toeplitz plus Hankel, at a size where its factor beats iterating."""
         is_plain = not self._has_ramp and all(block.domain is Spectrum for block in self._all_rows if len(block))
         has_penalty = self.squares is not None and self.squares.penalty is not None
-        return is_plain and not has_penalty and self.layout.unknowns <= MAX_STRUCTURED
+        has_joint = any(map(len, self.of_kind(JointConstraint)))
+        return is_plain and not (has_penalty or has_joint) and self.layout.unknowns <= MAX_STRUCTURED
 
     @property
     def _all_rows(self) -> list[Limits]:

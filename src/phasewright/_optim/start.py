@@ -11,7 +11,7 @@ from phasewright._dsp import nearest_bins
 from phasewright._optim.cones import Scaling
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Operator
-from phasewright._optim.problem import EqualityConstraints, Limits, Problem, Tuning
+from phasewright._optim.problem import JointConstraint, Limits, Problem, Tuning
 from phasewright._util.arrays import Complexes, Flags, Reals
 
 
@@ -40,7 +40,8 @@ def fitted_taps(operator: Operator) -> Complexes:
         & operator.soft[operator.is_spectral].any()
     )
     for _ in range(Tuning.start_fits):
-        taps = _fit(operator, taps, np.where(operator.hard, 1 / hard_room, 1 / level) * ~is_idle)
+        room = np.where(operator.hard, hard_room, level) / np.sqrt(operator.rows_joined)
+        taps = _fit(operator, taps, ~is_idle / room)
         values = operator.values(taps)
         is_idle &= values < Tuning.start_room * np.where(operator.hard, 1, level)
         floor = resolution(operator) * round_off(operator, taps)
@@ -84,7 +85,8 @@ def drawn_inside(operator: Operator, taps: Complexes, anchor: Complexes, hard_li
 def can_thin(problem: Problem) -> bool:
     numtaps, _, size = problem.layout
     is_fine = numtaps >= Tuning.thinning_taps and size >= Tuning.thinning_bins_per_tap * numtaps - 8
-    return is_fine and problem.squares is None and any(not block.hard.all() for block in problem.of_kind(Limits))
+    single = [block for block in problem.of_kind(Limits) if not isinstance(block, JointConstraint)]
+    return is_fine and problem.squares is None and any(not block.hard.all() for block in single)
 
 
 class Thinning:
@@ -113,4 +115,6 @@ class Thinning:
     def _of(self, kept: Flags) -> Problem:
         problem, blocks = self._whole.problem, self._whole.blocks
         shares = np.split(kept, np.cumsum([len(block) for block in blocks])[:-1])
-        return replace(problem, blocks=[*map(Limits.where, blocks, shares), *problem.of_kind(EqualityConstraints)])
+        thinned = {block: block.where(share) for block, share in zip(blocks, shares, strict=True)}
+        # The rows of a norm or a sum stay together.
+        return replace(problem, blocks=[thinned.get(block, block) for block in problem.blocks])

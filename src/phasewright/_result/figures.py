@@ -9,7 +9,7 @@ import numpy as np
 from phasewright._dsp import Cascade, VariableDelay, repeated
 from phasewright._dsp.peaks import gain_peaks
 from phasewright._result.score import Score
-from phasewright._spec import Deviation, Ensemble, Goal, PointCheck, Target, judged_points, scored_kinds
+from phasewright._spec import Deviation, Ensemble, Goal, PointCheck, judged_points, quadrature, scored_kinds
 from phasewright._util.arrays import Complexes, Reals
 
 # Figures that describe a filter but do not score it.
@@ -72,26 +72,6 @@ def fitting_delay(system: Cascade, goal: Goal) -> float:
 
 # The integral of a filter's squared errors, which least squares minimises.
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_TURN = 4.0  # Radians by which the integrand may turn in one panel: eight nodes then integrate it to 1e-13.
-
-
-def quadrature(band: Target, numtaps: int, delay: float, critical_points: Reals) -> tuple[Reals, Reals]:
-    """Gauss-Legendre nodes over a band, and the square roots of their weights, for an integral over ω/π."""
-    if band.low == band.high:  # One frequency counts as much as a stretch that is one ripple wide.
-        return np.array([band.low]), np.sqrt([2 / numtaps])
-    own = band.group_delay(band.dense_grid, delay) - band.plant.group_delay(band.dense_grid)
-    fastest = numtaps + (0 if band.is_stop else min(np.median(np.abs(own - numtaps / 2)), 4 * numtaps))
-    ends = np.linspace(band.low, band.high, int((band.high - band.low) * fastest / _TURN) + 9)
-    if not band.is_plain:
-        ends = np.unique(
-            np.concatenate([ends, band.dense_grid[[0, -1]], band.dense_grid[:: 1 + len(band.dense_grid) // 20_000]])
-        )
-    # The critical frequencies of many plants or poles overlap, so a few of them will do.
-    ends = np.union1d(ends, np.unique(critical_points)[:: 1 + len(critical_points) // 1000])
-    half = np.diff(ends)[:, None] / 2
-    return (ends[:-1, None] + half * (1 + _NODES)).ravel(), np.sqrt(half * _WEIGHTS / np.pi).ravel()
-
 
 def ensemble_quadrature(
     ensemble: Ensemble, numtaps: int, delay: float, system: Cascade | None = None
@@ -127,7 +107,7 @@ def rms_error(score: Score) -> float:
 
 def squares_details(score: Score) -> dict[str, float]:
     """Samples and frequencies have no common mean."""
-    if any(not one.hard for one in score.goal.others):
+    if any(not one.hard for one in score.goal.masks):
         return {"sum_of_squares": integral_of_squares(score)}
     return {"rms_error": rms_error(score)}
 

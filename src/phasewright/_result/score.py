@@ -7,7 +7,18 @@ import numpy as np
 from phasewright._dsp import Cascade, VariableDelay
 from phasewright._dsp.peaks import Peaks, frequencies, gain_peaks
 from phasewright._result.record import Record
-from phasewright._spec import BandCheck, Check, Deviation, Ensemble, Goal, MaskCheck, Target, goal_of, scored_kinds
+from phasewright._spec import (
+    BandCheck,
+    Check,
+    Deviation,
+    Ensemble,
+    Goal,
+    MaskCheck,
+    RmsCheck,
+    Target,
+    goal_of,
+    scored_kinds,
+)
 from phasewright._util.arrays import Reals
 
 # Which of many plants could be the worst: all are sampled at once, and only those are measured with care.
@@ -81,6 +92,11 @@ class Score:
     @property
     def checks(self) -> list[BandCheck]:
         return [check for check in self.all if isinstance(check, BandCheck)]
+
+    @property
+    def curves(self) -> list[BandCheck]:
+        """Every error that has a curve over frequency, whether its peak counts or its r.m.s."""
+        return [*self.checks, *(check.over_frequency for check in self.all if isinstance(check, RmsCheck))]
 
     @property
     def masks(self) -> list[MaskCheck]:

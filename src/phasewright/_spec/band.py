@@ -16,7 +16,8 @@ from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import flag, frequency_text, hertz
 
 Edges: TypeAlias = Converted[Sequence[float | str] | Reals, tuple[float, float]]
-Kind: TypeAlias = Literal["tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance"]
+Kind: TypeAlias = Literal["tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance", "rms_tolerance"]
+# Those that limit a peak.
 KINDS: tuple[Kind, ...] = ("tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance")
 
 _UNITS: dict[str, tuple[str, ...]] = {
@@ -27,8 +28,11 @@ _UNITS: dict[str, tuple[str, ...]] = {
     "gain_tolerance": ("dB",),
     "phase_tolerance": ("rad",),
     "delay_tolerance": ("s", "samples"),
+    "rms_tolerance": ("dB",),
     "weight": (),
 }
+_TOLERANCES = (*KINDS, "rms_tolerance")
+_COMPLEX = ("tolerance", "rms_tolerance")
 _LARGEST = 1e30  # With its inverse, this keeps every square that the solver forms within a double's range.
 
 
@@ -53,6 +57,8 @@ class Band:
         Allowed complex error. A band with no tolerance of any kind is scored as if this were 1.
     gain_tolerance, phase_tolerance, delay_tolerance
         Allowed error of magnitude, phase (radians) and group delay (samples), each as ±.
+    rms_tolerance
+        Allowed r.m.s. of the complex error over the band: EVM in a pass band, mean leakage in a stop band.
     weight
         Multiplies the band's errors.
     hard
@@ -80,6 +86,7 @@ class Band:
     gain_tolerance: CurveLike | None = None
     phase_tolerance: CurveLike | None = None
     delay_tolerance: CurveLike | None = None
+    rms_tolerance: CurveLike | None = None
     weight: CurveLike = 1.0
     hard: bool = False
     use_plant: bool = True
@@ -99,7 +106,11 @@ class Band:
         curves = curves_of(self)
         for name, curve in curves.items():
             object.__setattr__(self, name, curve.source)
-            if name not in KINDS and isinstance(curve.source, str) and curve.source.lstrip().startswith(("±", "+/-")):
+            if (
+                name not in _TOLERANCES
+                and isinstance(curve.source, str)
+                and curve.source.lstrip().startswith(("±", "+/-"))
+            ):
                 raise SpecError(f"{name} = {shown(curve.source)}: give one value. A ± belongs in a tolerance.")
             if problem := fault(self, name, curve.unit, curve.known_values):
                 raise SpecError(f"{name} = {shown(curve.source)}: {problem}")
@@ -138,7 +149,7 @@ def fault(band: Band, name: str, unit: str, values: Reals) -> str | None:
         return "it must be finite across the band. Narrow the band, or limit the value with where() or clip()."
     if max(-least, most) > (600 if unit == "dB" else _LARGEST):
         return f"that is out of range. Keep within {_LARGEST:g}, or ±600 dB."
-    if name == "tolerance" and unit == "dB":
+    if name in _COMPLEX and unit == "dB":
         if most <= 0:
             return None
         meant = f'"-{most:g} dB"' if most > 3 else f'gain_tolerance = "{most:g} dB", for a ripple'
@@ -150,11 +161,11 @@ def fault(band: Band, name: str, unit: str, values: Reals) -> str | None:
         return f'a gain is a magnitude, 0 or more. For decibels write "{least:g} dB"; to invert, set phase = "pi".'
     if name == "gain" and unit != "dB" and 0 < most < 1 / _LARGEST:
         return f"that is out of range. Use 0, or at least {1 / _LARGEST:g}."
-    if name == "tolerance" and most <= -1:
+    if name in _COMPLEX and most <= -1:
         return f'use a value above 0. For decibels write "{most:g} dB", in quotes.'
     if name == "weight" and (least < 0 or most < 1 / _LARGEST):
         return "use a number above 0, or drop the band."
-    if name in KINDS and least < 1 / _LARGEST and not (name == "tolerance" and least == 0 and is_pin(band)):
+    if name in _TOLERANCES and least < 1 / _LARGEST and not (name == "tolerance" and least == 0 and is_pin(band)):
         pin = " To pin one frequency, give equal edges, tolerance = 0 and hard = true." * (least == 0)
         return f"use a value of at least {1 / _LARGEST:g}." if least > 0 else f"use a value above 0.{pin}"
     return None
@@ -193,7 +204,7 @@ def _tables_of(response: Response, band: Band) -> dict[str, Reals]:
 def _check_combination(band: Band, curves: dict[str, Curve]) -> None:
     if band.hard and curves["weight"].constant != 1:
         raise SpecError(f"weight = {shown(band.weight)} has no effect on a hard band. Drop it, or drop hard.")
-    if band.hard and not any(kind in curves for kind in KINDS):
+    if band.hard and not any(kind in curves for kind in _TOLERANCES):
         raise SpecError("hard = true needs a limit to keep. Add a tolerance.")
     if not is_zero(curves["gain"]):
         return

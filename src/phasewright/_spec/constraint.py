@@ -4,7 +4,6 @@ An error is *normalised* by its tolerance, so that 1 or less is met. A hard cons
 largest weighted error of the others, and least squares the sum of their squares.
 """
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,13 +14,13 @@ import numpy as np
 
 from phasewright._dsp import Cascade
 from phasewright._dsp.peaks import Peaks
-from phasewright._optim import ConeConstraints, Limits, Rows, Samples
+from phasewright._optim import ConeConstraints, Limits, Rows, TapValues
 from phasewright._spec.impulse import MAX_SAMPLES
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import decibels, quantity
 
-TAPS = functools.partial(Samples, lambda n: 1.0 * (n == 0))  # The domain of rows whose places are numbers of taps.
+TAPS = TapValues  # The domain of rows whose places are numbers of taps.
 _LARGEST = 1e30
 
 

@@ -15,6 +15,7 @@ from phasewright._optim import ConeConstraints
 from phasewright._spec.axis import Axis
 from phasewright._spec.band import Band, stated
 from phasewright._spec.constraint import Check, Constraint, Description, limit_description
+from phasewright._spec.energy import RmsTarget
 from phasewright._spec.impulse import impulse_response
 from phasewright._spec.mask import Mask, TimeTarget
 from phasewright._spec.plant import Plant, is_complex_plant, measured_range, reach_of, system_over
@@ -62,7 +63,8 @@ class Goal:
             has_own = any(target.band.delay is not None or target.phase_varies for target in self.bands)
             delay = 0.0 if has_own or _limits_phase_only_at_points(self.pass_bands) else "auto"
         self.delay: float | str = delay
-        self._hold(self.ensembles, [*_time_targets(masks, self), *more])
+        rms = [RmsTarget(target) for target in self.targets if target.has_rms]
+        self._hold(self.ensembles, [*rms, *_time_targets(masks, self), *more])
 
     def _hold(self, ensembles: list[Ensemble], others: list[Constraint]) -> None:
         self.ensembles, self.others, self.gain_cap = ensembles, others, GainCap(self)
@@ -146,7 +148,8 @@ class Goal:
 
     def pass_bands_only(self) -> "Goal":
         """Return the goal without its stop bands and its cap, on which the bulk delay has no effect."""
-        return self.with_cap(math.inf)._with([one for one in self.ensembles if not one.targets[0].is_stop])
+        others = [one for one in self.others if not (isinstance(one, RmsTarget) and one.band.is_stop)]
+        return self.with_cap(math.inf)._with([one for one in self.ensembles if not one.targets[0].is_stop], others)
 
     def check_bounded(self, system: System) -> None:
         """Refuse a filter whose errors could not be measured."""

@@ -10,6 +10,7 @@ import numpy as np
 from phasewright._spec.axis import DELAY_RULES, MAX_DELAY, Axis
 from phasewright._spec.band import Band, stated
 from phasewright._spec.constraint import UpperLimit, read_limit
+from phasewright._spec.energy import NoiseGain, TapSum
 from phasewright._spec.goal import Goal
 from phasewright._spec.mask import Mask
 from phasewright._spec.plant import Plant, Stage, SystemLike, plant_to_document, public_form, read_plant
@@ -22,7 +23,7 @@ MAX_BANDS = 1000
 MAX_PLANTS = 2000
 _MAX_TARGETS = 20_000  # Bands and masks, times plants.
 # The keywords of `Spec` that limit the whole filter, beside `max_gain`. Each needs its field below, too.
-LIMITS: dict[str, type[UpperLimit]] = {}
+LIMITS: dict[str, type[UpperLimit]] = {"max_noise_gain": NoiseGain, "max_tap_sum": TapSum}
 SCALAR_KEYS = ("fs", "delay", "max_gain", *LIMITS, "center")
 SPEC_KEYS = (*SCALAR_KEYS, "plant", "plants", "band", "mask")
 
@@ -49,6 +50,10 @@ class Spec:
         Hard cap on the filter's gain outside the pass bands. If left out, 3 dB above the largest
         gain that the pass bands ask of the filter; with masks and no pass band, 12 dB above the gain that takes
         their input's peak to their value. ``inf`` lifts it.
+    max_noise_gain
+        Hard limit on sqrt(Σ abs(h)²), the factor by which the filter amplifies white noise.
+    max_tap_sum
+        Hard limit on Σ abs(h), the largest output for an input within ±1.
     plant
         The system in series with the filter: second-order sections, a pair ``(b, a)``, taps,
         a `Design`, a `Response`, the path of a measurement, or a list of `Stage`s.
@@ -74,6 +79,8 @@ class Spec:
     plant: Converted["PlantLike | None", Any] = LEFT_OUT
     center: float | str | None = None
     plants: Converted["Sequence[PlantLike] | Complexes | None", Any] = LEFT_OUT
+    max_noise_gain: float | str | None = None
+    max_tap_sum: float | str | None = None
     _goal: Goal = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

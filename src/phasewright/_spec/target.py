@@ -88,7 +88,9 @@ class Target(Constraint):
         self.plant = system_over(plant if band.use_plant else None, axis, band.edges)
         self.curves = curves_of(band)
         self.stated: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind in self.curves)
-        self.is_stated, self.is_weighted = bool(self.stated), self.curves["weight"].constant != 1
+        self.has_rms = "rms_tolerance" in self.curves  # That is a constraint of its own, and not in `stated`.
+        self.tolerances: tuple[Kind, ...] = (*self.stated, "rms_tolerance") if self.has_rms else self.stated
+        self.is_stated, self.is_weighted = bool(self.tolerances), self.curves["weight"].constant != 1
         self.is_pin = is_pin(band) and "tolerance" in self.curves and is_zero(self.curves["tolerance"])
         self._check()
         self.is_stop = not self.gain(self.dense_grid).any()
@@ -210,12 +212,13 @@ class Target(Constraint):
 
     @property
     def is_gain_only(self) -> bool:
-        return self.stated == ("gain_tolerance",)
+        return self.stated == ("gain_tolerance",) and not self.has_rms
 
     @property
     def fixes_phase(self) -> bool:
         """Whether turning the whole band's phase would count as an error."""
-        return self.is_stop or not self.stated or bool({"tolerance", "phase_tolerance"} & set(self.stated))
+        fixing = {"tolerance", "phase_tolerance"} & set(self.stated)
+        return self.is_stop or self.has_rms or not self.stated or bool(fixing)
 
     @property
     def phase_varies(self) -> bool:
@@ -304,8 +307,8 @@ class Target(Constraint):
 
 
 def scored_kinds(target: Target, is_allpass: bool = False) -> tuple[Kind, ...]:
-    """The errors that count in a band: those with a tolerance, or else the usual one for the type of filter."""
-    return target.stated or ("phase_tolerance" if is_allpass else "tolerance",)
+    """The errors whose peaks count: those with a tolerance, or if it has none the usual one for the type of filter."""
+    return target.stated if target.is_stated else ("phase_tolerance" if is_allpass else "tolerance",)
 
 
 def judged_points(system: Cascade, target: Target, is_allpass: bool) -> Reals | None:
@@ -349,7 +352,7 @@ class Deviation:
     def of(self, kind: Kind, w: Reals) -> Reals:
         """Signed, except for the complex error."""
         match kind:
-            case "tolerance":
+            case "tolerance" | "rms_tolerance":
                 return np.abs(self.turned(w) - self.target.gain(w))
             case "gain_tolerance":
                 return np.abs(self.response(w)) - self.target.gain(w)

@@ -28,7 +28,7 @@ _UNITS = {
 }
 _EXAMPLES = {"Hz": '"3 kHz"', "s": '"1.5 ms"', "samples": '"12 samples"', "rad": '"2 deg"', "dB": '"-3 dB"'}
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)"
-_QUANTITY = re.compile(rf"({_NUMBER})\s*([a-zµμ°º]+(?:/s)?)?", re.IGNORECASE | re.ASCII)
+_QUANTITY = re.compile(rf"({_NUMBER})\s*([a-zµμ°º]+(?:/s)?|%)?", re.IGNORECASE | re.ASCII)
 MAX_TEXT_LENGTH = 2000
 MAX_FREQUENCY = 1e30
 
@@ -61,7 +61,7 @@ def as_quantity(value: object) -> Quantity | None:
             return None
     if not isinstance(value, str) or len(value) > MAX_TEXT_LENGTH or not (match := _QUANTITY.fullmatch(tidy(value))):
         return None
-    unit = unit_named(match[2]) if match[2] else ("", 1.0)
+    unit = ("", 0.01) if match[2] == "%" else unit_named(match[2]) if match[2] else ("", 1.0)
     # Rounding to 15 digits makes "44.1 kHz" the same double as 44100.
     return unit and Quantity(float(match[1]) if unit[1] == 1 else float(f"{float(match[1]) * unit[1]:.15g}"), unit[0])
 
@@ -81,7 +81,8 @@ def comma_hint(value: object) -> str:
 def quantity(field: str, value: object, *units: str, infinite: bool = False) -> Quantity:
     """Read `value`, bare or in one of `units`, or refuse it in the name of `field`."""
     found = as_quantity(value)
-    if found is None or found.unit not in ("", *units):
+    is_share = isinstance(value, str) and "%" in value  # It fits wherever decibels do.
+    if found is None or found.unit not in ("", *units) or (is_share and "dB" not in units):
         mega = " For megahertz write MHz." * (isinstance(value, str) and "mHz" in value)
         raise SpecError(f"{field} = {shown(value)}: write {expected(units)}.{comma_hint(value)}{mega}")
     if math.isnan(found.number) or (math.isinf(found.number) and not infinite):

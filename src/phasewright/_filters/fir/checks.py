@@ -28,7 +28,7 @@ def check_request(goal: Goal, numtaps: int | None, method: str) -> None:
 def _most_solved(goal: Goal) -> tuple[str, int, str] | None:
     """What needs a factor of the normal matrix, the most real unknowns that allows, and a way round."""
     if goal.others:
-        return "masks" if goal.masks else f"limits such as {goal.others[0].name}", MAX_DENSE, "drop them"
+        return "masks" if goal.masks else f"specs with {goal.others[0].noun}", MAX_DENSE, "drop them"
     if limits_delay(goal):
         return "delay tolerances", MAX_RAMPED, "hold the phase with a phase_tolerance instead"
     if not is_convex(goal):
@@ -42,7 +42,11 @@ def check_searches(goal: Goal, **sizes: int | None) -> None:
     if goal.delay == "lowest":
         searched.append('delay = "lowest"')
     # The zero filter meets every stop band's tolerance.
-    if searched and not any(band.stated for band in goal.pass_bands) and not any(mask.is_stated for mask in goal.masks):
+    if (
+        searched
+        and not any(band.is_stated for band in goal.pass_bands)
+        and not any(mask.is_stated for mask in goal.masks)
+    ):
         raise SpecError(f"{searched[0]} needs something to meet. Give the pass bands a tolerance, or give a number.")
     if goal.delay == "lowest" and len(searched) > 1:
         raise SpecError(f"{searched[0]} and {searched[-1]} pull against each other. Give a number for one of them.")
@@ -86,4 +90,4 @@ def _check_pass_band(band: Target, goal: Goal) -> None:
 
 
 def holds_gain(band: Target) -> bool:
-    return not band.stated or "tolerance" in band.stated or "gain_tolerance" in band.stated
+    return band.has_rms or not band.stated or "tolerance" in band.stated or "gain_tolerance" in band.stated

@@ -12,7 +12,7 @@ from phasewright._filters.fir.mesh import Tuning
 from phasewright._filters.fir.minimum_phase import is_gain_only
 from phasewright._filters.fir.rows import is_convex
 from phasewright._filters.outcome import Candidate, Outcome
-from phasewright._result import Peaks, gain_outside
+from phasewright._result import Peaks, gain_outside, scored_kinds
 from phasewright._spec import Target
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import Note
@@ -102,7 +102,7 @@ def _conflicts(best: Candidate) -> Iterator[Note]:
     """Bands that share a frequency and want different things there."""
     for pair in itertools.combinations(best.goal.bands, 2):
         low, high = max(band.low for band in pair), min(band.high for band in pair)
-        if low > high or all(band.hard for band in pair):
+        if low > high or all(band.hard for band in pair) or not all(map(scored_kinds, pair)):
             continue
         w = np.linspace(low, high, 33 if low < high else 1)
         plants = [band.plant.response(w) + 1e-100 for band in pair]
@@ -124,7 +124,9 @@ def _conflicts(best: Candidate) -> Iterator[Note]:
 
 def _unreal_targets(best: Candidate) -> Iterator[Note]:
     for band in [band for band in best.goal.bands if not band.is_stop and best.goal.real_taps]:
-        for edge in {band.low, band.high} & {0.0, math.pi} if band.fixes_phase and not band.hard else ():
+        for edge in (
+            {band.low, band.high} & {0.0, math.pi} if band.fixes_phase and not (band.hard or band.has_rms) else ()
+        ):
             w = np.array([edge])
             wanted = band.response(w, best.delay) * np.exp(-1j * np.angle(band.plant.response(w)))
             if "phase_tolerance" in band.stated:

@@ -158,7 +158,8 @@ def length_schedule(goal: Goal, longest: int) -> SizeSchedule:
     for band in goal.bands:
         w = np.linspace(band.low, band.high, 16_385)
         if not band.is_pin:
-            tightest = min(tightest, *(band.tolerance(kind, w)[0].min() for kind in scored_kinds(band)))
+            kinds = scored_kinds(band) or ("rms_tolerance",)
+            tightest = min(tightest, *(band.tolerance(kind, w)[0].min() for kind in kinds))
         rises = np.abs(np.diff(band.gain(w)))  # A curve may hold a transition. No length resolves a jump.
         if steepest := np.minimum(rises[1:], rises[:-1]).max():
             widths.append((w[1] - w[0]) * band.gain(w).max() / steepest)

@@ -38,6 +38,7 @@ class Surrogate:
         mesh = Mesh.over(goal, numtaps, Tuning.surrogate_density)
         blocks = [*goal.gain_cap.rows(numtaps, delay, mesh.places[goal.gain_cap])]
         blocks += [band.cones(kind, w, delay) for band, w in mesh.bands.items() for kind in band.convex_kinds]
+        blocks += [band.cones("rms_tolerance", w, delay) for band, w in mesh.bands.items() if band.has_rms]
         for band, w in mesh.bands.items():
             if nonconvex_kinds(band):
                 scale = strictness(band, w, numtaps)

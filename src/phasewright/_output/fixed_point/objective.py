@@ -23,7 +23,7 @@ from phasewright._result import (
     rms_error,
     score,
 )
-from phasewright._spec import Goal, PointCheck, Sections, Structure, goal_of
+from phasewright._spec import Goal, PointCheck, RmsCheck, Sections, Structure, goal_of
 from phasewright._spec.constraint import Residual
 from phasewright._util.arrays import Complexes, Reals
 
@@ -56,6 +56,7 @@ class ErrorTerm:
     factor: Complexes
     part: Literal["whole", "real", "slope"] = "whole"
     is_pin: bool = False
+    is_rms: bool = False  # Then the r.m.s. of the errors counts, and not their peak.
     fractions: Reals | None = None  # Only for a variable delay: one for each frequency.
     # Only for a `PointCheck`, whose `w` and `factor` are 0: the signed errors at its places, to be differentiated.
     signed: Callable[[Cascade], Complexes] | None = None
@@ -137,7 +138,9 @@ class RoundingObjective:
             return list(self._variable_terms(self._system, self.unrounded.score, step))
         terms = [self._band_term(check, step) for check in self.unrounded.score.checks]
         for check in self.unrounded.score.all:
-            if isinstance(check, PointCheck):
+            if isinstance(check, RmsCheck):
+                terms.append(self._rms_term(check))
+            elif isinstance(check, PointCheck):
                 residuals = check.residuals(
                     max(Tuning.enough_points, 2 * self._system.length), Tuning.pin_tolerance * step
                 )
@@ -199,6 +202,17 @@ class RoundingObjective:
         if not is_plain or self._system.poles.size:
             enough = max(enough, Tuning.enough_points)
         return np.union1d(w[:: max(int(len(w) // enough), 1)], w[-1:])
+
+    def _rms_term(self, check: RmsCheck) -> ErrorTerm:
+        w, root_weights = check.nodes
+        kept = np.arange(0, len(w), 1 + len(w) // (Tuning.enough_points + 8 * self._system.length))
+        scale = np.sqrt(len(kept) * np.add.reduceat(root_weights**2, kept))
+        rows = check.target.scaled(w[kept], scale, check.deviation.delay)
+
+        def residual(system: Cascade) -> Complexes:
+            return rows.factor * system.response(rows.place) - rows.target
+
+        return ErrorTerm(rows.place, check.target.hard, residual, rows.factor, is_rms=True)
 
     def _band_term(self, check: BandCheck, step: float) -> ErrorTerm:
         target, kind, before = check.target, check.kind, check.deviation

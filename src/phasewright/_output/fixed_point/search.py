@@ -59,6 +59,8 @@ class _Search:
         self._terms = terms = objective.terms(1 / unknowns.word.scale)
         self._hard = np.concatenate([np.full(len(term.w), term.hard) for term in terms])
         self._pins = np.concatenate([np.full(len(term.w), term.is_pin) for term in terms])
+        ends = np.cumsum([len(term.w) for term in terms])
+        self._rms = [slice(end - len(term.w), end) for term, end in zip(terms, ends, strict=True) if term.is_rms]
         self._map: Dense | Toeplitz
         if isinstance(unknowns, TapUnknowns) and (
             len(unknowns.start) > Tuning.max_dense or len(unknowns.fixed) > 4 * Tuning.max_dense
@@ -75,18 +77,19 @@ class _Search:
         at_centre = self._residuals(centre)
         # A guess at the error to come. Too high a guess would leave all the care to the hard limits.
         noise = np.sqrt(np.mean(np.abs(self._probe * ~self._hard) ** 2) * len(centre) / 12)
-        level = self._error(np.abs(at_centre)) + noise or 1.0
+        level = self._error(self._sizes(at_centre)) + noise or 1.0
         emphasis: Reals = np.ones(len(self._hard))
         best, lowest = None, np.inf
         rank = functools.partial(self._rank, plain_error)
         for turn in range(self._rounds):
             report_progress(f"rounding to {self._unknowns.word.bits} bits", turn / self._rounds)
             scale = self._scale(level)
-            points, chances = self._map.rounded(centre, scale, emphasis, at_centre if self._minimax else None, turn)
+            is_peak = self._minimax and not self._rms
+            points, chances = self._map.rounded(centre, scale, emphasis, at_centre if is_peak else None, turn)
             if len(points) > 1:
-                modelled = np.abs(at_centre + self._map.forward((points - centre).T).T)
+                modelled = self._sizes(at_centre + self._map.forward((points - centre).T).T)
                 points = points[np.lexsort(rank(modelled)[::-1])]
-            shares = np.abs(self._residuals(x := self._unknowns.allowed(points[0])))
+            shares = self._sizes(self._residuals(x := self._unknowns.allowed(points[0])))
             if best is None or rank(shares) < best[0]:
                 verdict = self._objective.verdict(self._unknowns.coefficients(x))
                 # The peak may lie between the rows, and a later point has only the true one to beat.
@@ -100,7 +103,7 @@ class _Search:
         """The unrounded filter that leaves `margin` of each hard limit unused, and is otherwise changed least."""
         from scipy.optimize import minimize
 
-        level = self._error(np.abs(self._before)) or 1.0
+        level = self._error(self._sizes(self._before)) or 1.0
         scale = self._scale(level)
         limit = np.where(self._hard & ~self._pins, 1 - margin, 1.0)
         penalty = np.where(self._hard, 30.0, 1.0)
@@ -114,7 +117,7 @@ class _Search:
         def cost(y: Reals) -> tuple[float, Reals]:
             moved = scale * self._map.forward(change(y))
             residual = scale * self._before + moved
-            over = residual * np.maximum(1 - limit / (np.abs(residual) + 1e-300), 0)
+            over = residual * np.maximum(1 - limit / (self._sizes(residual) + 1e-300), 0)
             slope = unit * self._map.adjoint(scale * (penalty * over + inertia * moved))
             value = penalty @ np.abs(over) ** 2 + inertia @ np.abs(moved) ** 2
             return value / margin**2, 2 * (slope if basis is None else slope @ basis) / margin**2
@@ -122,6 +125,13 @@ class _Search:
         start = self._unknowns.start
         found = minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options={"maxfun": 100})
         return self._unknowns.allowed(start + change(found.x))
+
+    def _sizes(self, errors: Complexes) -> Reals:
+        """Along the last axis. Where an r.m.s. counts, each error has that size."""
+        sizes = np.abs(errors)
+        for part in self._rms:
+            sizes[..., part] = np.sqrt(np.mean(sizes[..., part] ** 2, axis=-1, keepdims=True))
+        return sizes
 
     def _scale(self, level: float) -> Reals:
         return np.where(self._hard, 1.0, 1 / max(level, 1e-30))  # Single precision must hold it.

@@ -71,7 +71,7 @@ def alias_panels(score: Score) -> Iterator[Panel]:
     """Each stretch of fs/2 in the stop bands, drawn where it lands."""
     goal, marks = score.goal, list[Mark]()
     axis = FrequencyAxis(goal.axis, goal.lowest)
-    for check in (check for check in score.checks if goal.has_aliases and check.target.is_stop):
+    for check in (check for check in score.curves if goal.has_aliases and check.target.is_stop):
         w = check.deviation.grid
         landed = np.angle(np.exp(1j * w))
         landed, gain = np.abs(landed) if goal.real_taps else landed, levels(check.deviation.response(w))
@@ -102,9 +102,9 @@ class BandPanels:
     def __init__(self, record: Record, score: Score) -> None:
         """Of many plants, the curves are of the one in `score`."""
         self._record, self._goal, self._axis = record, score.goal, frequency_axis(score.goal)
-        self._system, self._checks = score.system, score.checks
+        self._system, self._checks = score.system, score.curves
         self._spread = functools.partial(spread, score, self._axis)
-        rising = sorted(score.checks, key=lambda check: (check.target.number, check.weighted.highest))
+        rising = sorted(score.curves, key=lambda check: (check.target.number, check.weighted.highest))
         self._passes = list({one.target.number: one.deviation for one in rising if not one.target.is_stop}.values())
 
     def chosen(self) -> Iterator[Panel]:
@@ -129,6 +129,9 @@ class BandPanels:
             if not target.is_stop:
                 curves.append(axis.curve(w, levels(target.gain(w)), "wanted", "wanted"))
                 lows.append(np.percentile(curves[-1].y, 5))
+            elif check.kind == "rms_tolerance":  # Peaks may pass it, so it is a line and no forbidden region.
+                curves.append(axis.curve(w, levels(target.tolerance(check.kind, w)[1]), "limit", "r.m.s. tolerance"))
+                lows.append(curves[-1].y.min())
             elif check.is_stated and not target.is_pin:
                 limits.append(Region(axis.shown(w), w * np.nan, levels(target.tolerance(check.kind, w)[1])))
                 lows.append(limits[-1].high.min())
@@ -201,13 +204,14 @@ class BandPanels:
         axis, marks = self._axis, list[Mark]()
         checks = [check for check in self._checks if not check.target.is_pin]
         for check in checks:
-            points, kind = check.deviation.points, check.kind
+            is_rms = check.kind == "rms_tolerance"
+            points, kind = check.deviation.points, "tolerance" if is_rms else check.kind
             w = axis.filled(check.deviation.grid) if points is None else points[points >= axis.low]
             normalized = _shown_ratio(check, check.deviation, w)
             marks.append(axis.curve(w, normalized, list(_KINDS).index(kind), _KINDS[kind]))
             marks += self._spread(check.deviation, w, functools.partial(_shown_ratio, check))
             if check.is_stated:
-                marks.append(axis.curve(w[[0, -1]], np.ones(2), "limit", "tolerance"))
+                marks.append(axis.curve(w[[0, -1]], np.ones(2), "limit", "r.m.s. " * is_rms + "tolerance"))
         bound = self._record.lower_bound
         if bound and checks and all(c.target.curves["weight"].constant == 1 or not c.is_stated for c in checks):
             marks.append(level(bound, marks, "wanted", "proved bound"))

@@ -23,7 +23,8 @@ from phasewright._result import (
     score_of,
 )
 from phasewright._result.integers import figures_of, limit_cycle
-from phasewright._spec import FarrowBranches, Sections, Taps, Target, goal_of
+from phasewright._spec import FarrowBranches, Sections, Taps, Target, goal_of, impulse_norm
+from phasewright._spec.constraint import amount
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import shown
 from phasewright._util.text import printable
@@ -178,6 +179,9 @@ def _facts(record: Record) -> Iterator[tuple[str, str]]:
         yield "own latency", delay_text(record.latency, record.fs)
     if goal and not record.is_allpass:
         yield "peak gain", f"{decibels(peak_gain(record.coefficients.system, goal)):+z.2f} dB"
+    for name, order in (("noise gain", 2), ("tap sum", 1)):
+        norm = impulse_norm(record.coefficients.system, order)
+        yield name, amount(norm) if norm < math.inf else "not measured, for the response rings too long"
     yield from record.coefficients.facts()
 
 
@@ -249,7 +253,7 @@ def _tables(record: Record) -> Iterator[Table]:
     if record.spec is not None:
         if has_many := len(score.goal.plants) > 1:
             yield plants_table(record)
-        rows = tuple(_ripple_rows(record, checks))
+        rows = tuple(_ripple_rows(record, score.curves))
         yield Table(
             "Ripple, peak to peak"
             + ", with the worst plant" * has_many
