@@ -94,7 +94,7 @@ def integral_of_squares(score: Score) -> float:
         w, root_weights = _nodes(ensemble, score)
         system, scale = _Remembered(score.system, w), root_weights * ensemble.targets[0].weight(w)
         for band in ensemble.targets:
-            for kind in scored_kinds(band, score.is_allpass):
+            for kind in scored_kinds(band, score.is_allpass) + band.rms_kinds:
                 total += np.sum((scale * Deviation(system, band, score.delay).normalized(kind, w)) ** 2)
     return float(total)
 

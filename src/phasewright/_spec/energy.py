@@ -18,7 +18,7 @@ import numpy as np
 
 from phasewright._dsp import Cascade, VariableDelay, repeated
 from phasewright._dsp.peaks import Peaks, find_peaks
-from phasewright._optim import ConeConstraints, Limits, NormConstraint, SumConstraint
+from phasewright._optim import Limits, NormConstraint, SumConstraint
 from phasewright._spec.constraint import TAPS, Check, Constraint, Description, PointCheck, Residual, UpperLimit, amount
 from phasewright._spec.target import BandCheck, Deviation, Target, judged_points
 from phasewright._util.arrays import Complexes, Reals
@@ -71,12 +71,7 @@ class RmsTarget(Constraint):
             yield self.scaled(*self.nodes(numtaps, delay), delay)
 
     def squares(self, numtaps: int, delay: float) -> list[Limits]:
-        w, root_weights = self.nodes(numtaps, delay)
-        return [ConeConstraints.joined([self.scaled(w, root_weights * math.sqrt(self.extent(numtaps)), delay)])]
-
-    def extent(self, numtaps: int) -> float:
-        """What the mean square counts for in least squares, which integrates over ω/π and averages the plants."""
-        return self.band.share * ((self.band.high - self.band.low) / np.pi or 2 / numtaps)
+        return []  # Least squares integrates it with the band's other errors.
 
     def scaled(self, w: Reals, scale: Reals, delay: float) -> NormConstraint:
         """Return rows whose values are the weighted errors at `w`, times `scale`."""
@@ -123,7 +118,7 @@ class RmsCheck(PointCheck):
 
     @property
     def sum_of_squares(self) -> float:
-        return self.weighted.highest**2 * self.target.extent(self.deviation.system.length)
+        return 0.0  # It is integrated with the band's other errors.
 
     @property
     def over_frequency(self) -> BandCheck:

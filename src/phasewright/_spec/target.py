@@ -89,8 +89,8 @@ class Target(Constraint):
         self.curves = curves_of(band)
         self.stated: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind in self.curves)
         self.has_rms = "rms_tolerance" in self.curves  # That is a constraint of its own, and not in `stated`.
-        self.tolerances: tuple[Kind, ...] = (*self.stated, "rms_tolerance") if self.has_rms else self.stated
-        self.is_stated, self.is_weighted = bool(self.tolerances), self.curves["weight"].constant != 1
+        self.rms_kinds: tuple[Kind, ...] = ("rms_tolerance",) if self.has_rms else ()
+        self.is_stated, self.is_weighted = bool(self.stated) or self.has_rms, self.curves["weight"].constant != 1
         self.is_pin = is_pin(band) and "tolerance" in self.curves and is_zero(self.curves["tolerance"])
         self._check()
         self.is_stop = not self.gain(self.dense_grid).any()

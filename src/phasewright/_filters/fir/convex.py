@@ -123,7 +123,7 @@ def convex_squares(numtaps: int, goal: Goal, delay: float) -> list[Limits]:
     blocks = [rows for one in goal.others if not one.hard for rows in one.squares(numtaps, delay)]
     for ensemble in goal.ensembles:
         first = ensemble.targets[0]
-        for kind in [] if first.hard else first.convex_kinds:
+        for kind in [] if first.hard else [*first.convex_kinds, *first.rms_kinds]:
             w, root_weights = ensemble_quadrature(ensemble, numtaps, delay)
             blocks += merged((band.cones(kind, w, delay) for band in ensemble.targets), root_weights)
     return blocks

@@ -158,7 +158,7 @@ def length_schedule(goal: Goal, longest: int) -> SizeSchedule:
     for band in goal.bands:
         w = np.linspace(band.low, band.high, 16_385)
         if not band.is_pin:
-            kinds = scored_kinds(band) or ("rms_tolerance",)
+            kinds = scored_kinds(band) or band.rms_kinds
             tightest = min(tightest, *(band.tolerance(kind, w)[0].min() for kind in kinds))
         rises = np.abs(np.diff(band.gain(w)))  # A curve may hold a transition. No length resolves a jump.
         if steepest := np.minimum(rises[1:], rises[:-1]).max():

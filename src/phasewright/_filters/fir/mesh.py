@@ -165,7 +165,7 @@ def _extreme_plants(ensemble: Ensemble, numtaps: int) -> dict[Target, Reals]:
     w = ensemble_grid(Cascade([np.zeros(numtaps)]), ensemble)
     band, picks = ensemble.all_at(w), []
     plants = band.plant.response(w)
-    for kind in scored_kinds(band) or ("rms_tolerance",):
+    for kind in scored_kinds(band) or band.rms_kinds:
         if band.is_stop or kind == "gain_tolerance":
             extent = np.abs(plants)
         elif kind == "delay_tolerance":
@@ -188,7 +188,7 @@ def _loudest_aliases(stop_band: Target, w: Reals, size: int, real_taps: bool) ->
 
 
 def _strictness(band: Target, w: Reals) -> Reals:
-    kinds = scored_kinds(band) or ("rms_tolerance",)
+    kinds = scored_kinds(band) or band.rms_kinds
     return band.weight(w) / np.maximum(band.tolerance(kinds[0], w)[0], 1e-100)
 
 

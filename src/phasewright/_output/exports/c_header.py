@@ -183,7 +183,7 @@ def _error(figures: Figures, before: int, after: int) -> float:
 def _allowed_by_spec(record: Record, kind: str) -> float:
     """What the deepest stop band may let through of a sine at full scale, in steps. Any word costs about 2."""
     bands = [] if record.spec is None else goal_of(record.spec).targets
-    stops = [(band, one) for band in bands if band.is_stop for one in band.tolerances]
+    stops = [(band, one) for band in bands if band.is_stop for one in band.stated + band.rms_kinds]
     depths = [band.tolerance(one, band.dense_grid)[1].min() for band, one in stops]
     return max(min(filter(None, depths), default=1) * 2.0 ** int(kind[1:]) / math.sqrt(2), 2)
 
