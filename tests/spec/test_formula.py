@@ -53,7 +53,7 @@ def test_values(text, meaning):
         ("w # - 1", "'#' has no place"),
         ("", "not a number"),
         ("3 grad", "unit grad is not known"),
-        ("w * 1%", "write 0.01"),
+        ("1%", "write a number"),
         ("w ms", "unit ms does not fit"),
         ("__import__('os')", "has no place"),
         ("f.sum()", "no prefix"),

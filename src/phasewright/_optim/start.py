@@ -11,7 +11,7 @@ from phasewright._dsp import nearest_bins
 from phasewright._optim.cones import Scaling
 from phasewright._optim.normal import NormalEquations
 from phasewright._optim.operator import Operator
-from phasewright._optim.problem import JointConstraint, Limits, Problem, Tuning
+from phasewright._optim.problem import JointConstraint, Limits, Problem, Rows, Tuning
 from phasewright._util.arrays import Complexes, Flags, Reals
 
 
@@ -115,6 +115,6 @@ class Thinning:
     def _of(self, kept: Flags) -> Problem:
         problem, blocks = self._whole.problem, self._whole.blocks
         shares = np.split(kept, np.cumsum([len(block) for block in blocks])[:-1])
-        thinned = {block: block.where(share) for block, share in zip(blocks, shares, strict=True)}
+        thinned: dict[Rows, Rows] = {block: block.where(share) for block, share in zip(blocks, shares, strict=True)}
         # The rows of a norm or a sum stay together.
         return replace(problem, blocks=[thinned.get(block, block) for block in problem.blocks])

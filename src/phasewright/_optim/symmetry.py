@@ -68,7 +68,8 @@ def find_symmetry(operator: Operator, taps: Complexes) -> Reflection | None:
     gains = operator.target_sizes / np.maximum(operator.gains, 1e-100)
     probe = np.random.default_rng(0).standard_normal(operator.size - 1).view(taps.dtype)
     # Much smaller than the gain that is asked for, it would be lost beside the targets, and show nothing.
-    probe *= max(np.linalg.norm(taps), np.median(gains[gains > 0]) if gains.any() else 1.0) / np.linalg.norm(probe)
+    asked = float(np.median(gains[gains > 0])) if gains.any() else 1.0
+    probe *= max(float(np.linalg.norm(taps)), asked) / np.linalg.norm(probe)
     # Half-planes carry the wanted phase, and its rounding, in their factors too. Alone, they prove no bound.
     here, noise = operator.values(probe), operator.noise(probe) * (1 if operator.cones.discs else 4)
     order = np.lexsort((here, operator.hard))

@@ -228,8 +228,7 @@ def _formula(text: str, units: tuple[str, ...], of: Argument) -> Curve:
         if unit not in units:
             raise SpecError(f"the unit {match[2]} does not fit here. Write {expected(units)}.")
     elif match := _UNKNOWN_UNIT.fullmatch(body):
-        share = " For 1%, write 0.01." * (match[1] == "%")
-        raise SpecError(f"the unit {match[1]} is not known. Write {expected(units)}.{share}")
+        raise SpecError(f"the unit {match[1]} is not known. Write {expected(units)}.")
     formula = Formula(body, of.variables)
     if formula.varies:
         return Curve(text, unit, lambda f, w: factor * formula(f, w))
