@@ -117,3 +117,9 @@ def test_every_other_format_refuses_it(design, tmp_path, format):
 def test_what_does_not_know_it_refuses_it_by_name(design, call):
     with pytest.raises(pw.PhasewrightError, match="two FIR filters in cascade"):
         call(design)
+
+
+def test_an_array_cannot_take_the_place_of_a_designs_own_key(design, monkeypatch):
+    monkeypatch.setattr(TwoFirs, "arrays", {"first": FIRST, "delay": SECOND})
+    with pytest.raises(AssertionError, match="a design's key"):
+        design.save("two.json")

@@ -43,8 +43,10 @@ def to_json(record: AnyRecord, folder: Path | None = None) -> str:
         document["job"] = saved_in(record.job, folder)
     if isinstance(record, Record):
         word = record.fixed_point and asdict(record.fixed_point)
-        document |= {"latency": record.latency, "fixed_point": word, "b": None, "a": None}
-        document |= record.coefficients.to_document()
+        document |= {"latency": record.latency, "fixed_point": word}
+        own = record.coefficients.to_document()
+        assert own.keys().isdisjoint({*document, "job", "objective", "channels"}), "A structure uses a design's key."
+        document |= {"b": None, "a": None} | own
         if record.objective:
             document["objective"] = record.objective
     lines = [f' "{key}": {json.dumps(_strict(value), allow_nan=False)}' for key, value in document.items()]

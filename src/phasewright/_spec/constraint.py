@@ -171,5 +171,5 @@ def read_limit(key: str, value: object) -> float:
     if unit == "dB":
         number = 10 ** (number / 20) if number < 600 else np.inf
     if number < 1 / _LARGEST:
-        raise SpecError(f'{key} = {shown(value)}: use a gain above 0, decibels such as "6 dB", or inf for no cap.')
+        raise SpecError(f'{key} = {shown(value)}: use a number above 0, decibels such as "6 dB", or inf for no limit.')
     return number if number < _LARGEST else np.inf
