@@ -103,3 +103,57 @@ def test_only_taps_have_a_linear_delay():
 def test_the_report_says_when_symmetric_taps_are_cheaper():
     assert "symmetric taps meet the spec" in " ".join(str(pw.fir(54, LOW_PASS)).split())
     assert "symmetric taps meet" not in " ".join(str(pw.fir(54, pw.Spec(LOW_PASS, delay=25))).split())
+
+
+def highest_between(design, low=0.2, high=0.3, plant=(1, 1)):
+    w = np.pi * np.linspace(low, high, 4001)
+    if design.branches is not None:
+        own = np.max([np.abs(signal.freqz(design.at(mu), 1, w)[1]) for mu in np.linspace(-0.5, 0.5, 41)], axis=0)
+    else:
+        own = np.abs(signal.freqz(design.b, 1, w)[1] if design.sos is None else signal.sosfreqz(design.sos, w)[1])
+    return (own * np.abs(signal.freqz(*plant, w)[1])).max()
+
+
+LOOSE = [Band((0, 0.2), tolerance=0.03), Band((0.4, 1), gain=0, tolerance=0.03)]
+
+
+@pytest.mark.parametrize(
+    ("make", "bands", "delay", "limit"),
+    [
+        (lambda spec: pw.fir(100, spec), LOW_PASS, 13, 1.01),
+        (lambda spec: pw.farrow(30, spec, degree=2), LOOSE, 4, 1.03),
+        (lambda spec: pw.iir(6, spec), LOOSE, 4, 1.03),
+    ],
+)
+def test_a_filter_does_not_peak_between_bands_unless_asked(make, bands, delay, limit):
+    design, free = (make(Spec(bands, delay=delay, max_gain=cap)) for cap in (None, "3 dB"))
+    assert highest_between(free, high=0.4) > 1.02 * limit
+    assert highest_between(design, high=0.4) <= limit
+    assert design.met
+    assert design.details["peaking_limit"] == pytest.approx(limit)
+    assert "peaking_limit" not in free.details
+
+
+def test_rounding_keeps_the_limit_on_peaking_after_a_save(tmp_path):
+    pw.fir(100, Spec(LOW_PASS, delay=13)).save(tmp_path / "low.json")
+    assert highest_between(pw.load(tmp_path / "low.json").quantize(14)) <= 1.01
+
+
+def test_the_limit_on_peaking_is_dropped_where_the_tolerances_need_a_peak():
+    design = pw.fir(128, Spec([Band((0, 1 / 6), tolerance=0.01), Band((0.25, 1), gain=0, tolerance=0.001)], delay=13))
+    assert design.met
+    assert design.details["peaking_limit"] == "dropped"
+    assert "limit was dropped" in " ".join(str(design).split())
+    assert 1.01 < highest_between(design, 1 / 6, 0.25) <= 10 ** (3 / 20)
+
+
+def test_a_plant_s_resonance_between_bands_is_held_down_where_it_is_known():
+    plant = [0.25], np.poly(0.93 * np.exp([0.9j, -0.9j])).real
+    bands = [Band((0, 0.15), gain_tolerance=0.02), Band((0.5, 1), gain=0, tolerance=0.01, use_plant=False)]
+    design = pw.fir(24, Spec(bands, plant=plant))
+    assert design.met
+    assert highest_between(design, 0.15, 1, plant) <= 1.02
+    f = np.linspace(0, 0.16, 200)
+    unknown = pw.fir(24, Spec(bands, plant=pw.Response(f, signal.freqz(*plant, np.pi * f)[1])))
+    assert highest_between(unknown, 0.15, 0.16, plant) <= 1.0201
+    assert highest_between(unknown, 0.15, 1, plant) > 1.2

@@ -182,18 +182,34 @@ def _with_reach(axis: Reals, index: np.ndarray) -> tuple[Reals, Reals]:
 # The peaks of a filter's own gain.
 
 
-def gain_peaks(system: Cascade, stretches: list[tuple[float, float]]) -> Peaks:
-    """Of the filter's own gain."""
+def gain_peaks(
+    system: Cascade,
+    stretches: list[tuple[float, float]],
+    over: Callable[[Reals], Reals] = np.ones_like,
+    critical_points: Reals | None = None,
+) -> Peaks:
+    """Of the filter's own gain, divided by the curve `over`, which has the `critical_points`."""
     if isinstance(system, VariableDelay) and stretches:
-        worst = max(gain_maxima(system, stretches), key=lambda found: found.values.max())
-        return gain_peaks(system.at(worst.worst_fraction), stretches)
-    found = [find_peaks(lambda w: np.abs(system.response(w)), frequencies(system, *ends)) for ends in stretches]
+        worst = max(gain_maxima(system, stretches, over, critical_points), key=lambda found: found.values.max())
+        return gain_peaks(system.at(worst.worst_fraction), stretches, over, critical_points)
+    found = [
+        find_peaks(lambda w: np.abs(system.response(w)) / over(w), frequencies(system, *ends, critical_points))
+        for ends in stretches
+    ]
     return Peaks(
         *(np.concatenate([np.empty(0), *(getattr(peaks, name) for peaks in found)]) for name in ("w", "values"))
     )
 
 
-def gain_maxima(system: VariableDelay, stretches: list[tuple[float, float]]) -> list[LocalMaxima]:
+def gain_maxima(
+    system: VariableDelay,
+    stretches: list[tuple[float, float]],
+    over: Callable[[Reals], Reals] = np.ones_like,
+    critical_points: Reals | None = None,
+) -> list[LocalMaxima]:
     return [
-        local_maxima(system, frequencies(system, *ends), lambda one, w: np.abs(one.response(w))) for ends in stretches
+        local_maxima(
+            system, frequencies(system, *ends, critical_points), lambda one, w: np.abs(one.response(w)) / over(w)
+        )
+        for ends in stretches
     ]

@@ -91,6 +91,7 @@ class Family(ABC, Generic[Filter]):
 
     takes: ClassVar[Takes] = Takes((Target,))  # A kind that does not say takes only bands.
     has_middle_tap: ClassVar[bool] = False
+    limits_peaking: ClassVar[bool] = False  # Whether its methods follow a gain cap that varies with frequency.
 
     def __init__(self, goal: Goal) -> None:
         self.takes.check(goal)
@@ -113,6 +114,10 @@ class Family(ABC, Generic[Filter]):
     def surrogate(self, size: int) -> DelaySurrogate:
         """Return where the search for the delay should look. A kind with no delay to choose has only 0."""
         return DelaySurrogate(0.0)
+
+    def tends_to_peak(self, size: int | None) -> bool:
+        """Guess whether the best filter peaks between bands. A wrong guess costs time only."""
+        return False
 
     def middle_delay(self, size: int) -> float:
         """Return the bulk delay that "linear" stands for. It is asked only of a kind that `has_middle_tap`."""

@@ -108,9 +108,10 @@ class FarrowMesh:
                 added = np.array([check.local_maxima.w[near], check.local_maxima.fractions[near]])
                 added = self._with_neighbours(added, check.target.low, check.target.high)
                 bands[check.target] = np.hstack([bands.get(check.target, added[:, :0]), added])
-        capped, cap = goal.outside(goal.pass_bands) if candidate.cap_ratio.highest > Tuning.peak_share else [], []
-        for ends, found in zip(capped, gain_maxima(system, capped), strict=True):
-            near = found.values > Tuning.peak_share * goal.cap
+        capped, cap = goal.capped if candidate.cap_ratio.highest > Tuning.peak_share else [], []
+        maxima = gain_maxima(system, capped, goal.gain_cap.ceiling, goal.gain_cap.critical_points)
+        for ends, found in zip(capped, maxima, strict=True):
+            near = found.values > Tuning.peak_share
             cap.append(self._with_neighbours(np.array([found.w[near], found.fractions[near]]), *ends))
         return replace(self, bands=bands, cap=np.hstack([self.cap, *cap]))
 
@@ -122,7 +123,7 @@ class FarrowMesh:
 
     def problem(self, goal: Goal, delay: float) -> Problem:
         blocks: list[tuple[Rows, Points]] = [
-            (ConeConstraints.at(self.cap[0], factor=1 / goal.cap, hard=True), self.cap)
+            (ConeConstraints.at(self.cap[0], factor=1 / goal.gain_cap.ceiling(self.cap[0]), hard=True), self.cap)
         ]
         for band, points in self.bands.items():
             if band.is_pin:
@@ -194,7 +195,7 @@ class FarrowFamily(Family[Fir]):
     takes = Takes(
         (Target, GainCap), 'a variable delay cannot take {}. Drop it, or design one fraction with type = "fir".'
     )
-    has_middle_tap = True
+    has_middle_tap = limits_peaking = True
 
     def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int | None) -> None:
         super().__init__(goal)

@@ -10,6 +10,7 @@ import numpy as np
 from phasewright._design import Design
 from phasewright._filters.lint import assumptions, lint_notes
 from phasewright._result import (
+    PEAKING_LIMIT,
     BandCheck,
     Certificate,
     Check,
@@ -149,7 +150,7 @@ def design_of(outcome: Outcome[Any], spec: Spec, request: dict[str, Any]) -> Des
             status=outcome.status,
             # A filter whose output grows without end has no response that could meet anything.
             met=best.score.met and not best.coefficients.system.diverges,
-            details=outcome.details,
+            details=outcome.details | ({PEAKING_LIMIT: best.goal.peaking_limit} if best.goal.peaking_limit else {}),
             notes=(*outcome.notes, *assumptions(goal), *lint_notes(goal)),
         )
     )

@@ -30,6 +30,7 @@ from phasewright._result.record import (
     MAX_BITS,
     MAX_FRACTION_BITS,
     MIN_BITS,
+    PEAKING_LIMIT,
     AnyRecord,
     BankRecord,
     Certificate,

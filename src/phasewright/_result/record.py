@@ -65,6 +65,7 @@ class Certificate:
 MIN_BITS, MAX_BITS = 2, 32
 MAX_FRACTION_BITS = 400  # Either way from 0: enough for any coefficient that is accepted.
 MAX_CHANNELS = 64
+PEAKING_LIMIT = "peaking_limit"  # In the details, where that default applies: the gain that was kept to, or "dropped".
 _LONGEST_NAME = 40
 _VERDICT = ("status", "error", "lower_bound", "delay")
 

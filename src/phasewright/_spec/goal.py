@@ -31,7 +31,10 @@ _MASK_HEADROOM = 10 ** (12 / 20)  # Sharpening an edge takes treble gain, but mo
 _MAX_TEXT = 100_000
 _MAX_KNOTS = 500_000
 _TYPICAL = 4  # Plants.
+_MAX_CEILING_POINTS = 2000  # Of many plants, each of which is evaluated at them all.
 _CAP_ROUND_OFF = 1 + 1e-9
+# Times the wanted gain. The solvers stay a little under a hard limit, which must not shut out a tight band's edge.
+_LEAST_PEAKING = 1 + 4e-4
 
 
 class Goal:
@@ -52,6 +55,7 @@ class Goal:
     ) -> None:
         self.axis, self.plants, self.stated_cap = axis, plants, max_gain
         self.plant = plants[0]
+        self.peaking_limit: float | None = None  # See `with_peaking_limit`.
         self._hold(_ensembles([band for band in limits if isinstance(band, Band)], axis, plants), [])
         masks = [mask for mask in limits if isinstance(mask, Mask)]
         is_complex = any(map(is_complex_plant, plants)) or any(np.iscomplexobj(mask.input) for mask in masks)
@@ -67,7 +71,8 @@ class Goal:
         self._hold(self.ensembles, [*rms, *_time_targets(masks, self), *more])
 
     def _hold(self, ensembles: list[Ensemble], others: list[Constraint]) -> None:
-        self.ensembles, self.others, self.gain_cap = ensembles, others, GainCap(self)
+        self.ensembles, self.others = ensembles, others
+        self.gain_cap = GainCap(self) if self.peaking_limit is None else PeakingLimit(self, self.peaking_limit)
         self.bands = [ensemble.targets[0] for ensemble in ensembles]  # Behind the first plant.
         self.targets = [target for ensemble in ensembles for target in ensemble.targets]
         self.pass_bands = [target for target in self.targets if not target.is_stop]
@@ -87,6 +92,11 @@ class Goal:
         if self.pass_bands or not self.masks:
             return _DEFAULT_HEADROOM * self.asked_gain
         return _MASK_HEADROOM * self._gain_for_masks or math.inf
+
+    @property
+    def capped(self) -> list[tuple[float, float]]:
+        """The stretches of the axis over which `gain_cap` holds."""
+        return self.outside(self.pass_bands) if math.isfinite(self.cap) or self.peaking_limit else []
 
     @cached_property
     def _gain_for_masks(self) -> float:
@@ -140,7 +150,17 @@ class Goal:
 
     def with_cap(self, max_gain: float | None) -> "Goal":
         changed = copy.copy(self)
-        changed.stated_cap = max_gain
+        changed.stated_cap, changed.peaking_limit = max_gain, None
+        return changed._with(self.ensembles)
+
+    def with_peaking_limit(self) -> "Goal | None":
+        """Return the goal with no more gain between bands than the pass bands allow, if that default applies to it."""
+        limits = [band.highest_gain for band in self.bands if not band.is_stop]
+        if self.stated_cap is not None or len(limits) == len(self.bands) or max(limits, default=math.inf) == math.inf:
+            return None
+        wanted = max(band.gain(band.dense_grid).max() for band in self.bands)
+        changed = copy.copy(self)
+        changed.peaking_limit = float(max(*limits, _LEAST_PEAKING * wanted))
         return changed._with(self.ensembles)
 
     def without_masks(self) -> "Goal":
@@ -185,16 +205,61 @@ class GainCap(Constraint):
 
     name = "max_gain"
     hard = True
+    critical_points: Reals = np.empty(0)  # Of the ceiling.
 
     def __init__(self, goal: Goal) -> None:
         self.goal, self.is_stated = goal, goal.stated_cap not in (None, math.inf)
         self.noun = f"max_gain = {shown(goal.stated_cap)}"
 
+    def ceiling(self, w: Reals) -> Reals:
+        """Return the most gain that the filter may have at these frequencies."""
+        return np.full(np.shape(w), self.goal.cap)
+
     def measure(self, system: Cascade, delay: float, is_allpass: bool) -> list[Check]:
         return [CapCheck(system, self)]
 
     def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[ConeConstraints]:
-        yield ConeConstraints.at(places, label="cap", factor=1 / self.goal.cap, hard=True)
+        yield ConeConstraints.at(places, label="cap", factor=1 / self.ceiling(places), hard=True)
+
+
+class PeakingLimit(GainCap):
+    """The default cap, lowered so that filter times plant stays under `limit` wherever the plant is known."""
+
+    def __init__(self, goal: Goal, limit: float) -> None:
+        super().__init__(goal)
+        self.limit = limit
+
+    def ceiling(self, w: Reals) -> Reals:
+        loudest = np.full(np.shape(w), 1e-100)
+        for plant, low, high in self._plants:
+            turns = range(math.ceil(low / math.tau - 0.5), math.floor(high / math.tau + 0.5) + 1)
+            for alias in (turn * math.tau + sign * w for turn in turns for sign in (1, -1)[: 1 + self.goal.real_taps]):
+                if (is_known := (low <= alias) & (alias <= high)).any():
+                    with np.errstate(all="ignore"):  # An integrator's gain is unbounded at DC.
+                        gain = np.nan_to_num(np.abs(plant.response(alias[is_known])), nan=np.inf).clip(max=1e12)
+                    loudest[is_known] = np.maximum(loudest[is_known], gain)
+        return np.minimum(self.limit / loudest, self.goal.cap)
+
+    @cached_property
+    def critical_points(self) -> Reals:  # type: ignore[override]
+        w = np.concatenate([[], *(np.r_[low, plant.critical_points, high] for plant, low, high in self._plants)])
+        w = np.where(np.abs(w) <= math.pi, w, (w + math.pi) % math.tau - math.pi)
+        w = np.unique(np.abs(w) if self.goal.real_taps else w)
+        return w[:: 1 + len(w) // _MAX_CEILING_POINTS] if len(self._plants) > _TYPICAL else w
+
+    @cached_property
+    def _plants(self) -> list[tuple[System, float, float]]:
+        """Each with the range over which it is known, as far as the Nyquist zones of the pass bands reach."""
+        goal, axis = self.goal, self.goal.axis
+        first = min(goal.lowest, *(math.pi * math.floor(band.low / math.pi) for band in goal.pass_bands))
+        last = max(math.pi, *(math.pi * math.ceil(band.high / math.pi) for band in goal.pass_bands))
+        found = []
+        for plant in goal.plants if any(band.has_plant for band in goal.pass_bands) else [None]:
+            start, end = measured_range(plant)
+            edges = max(start, axis.f(first)), min(end, axis.f(last))
+            low, high = (axis.w(start) if start == edges[0] else first), (axis.w(end) if end == edges[1] else last)
+            found.append((system_over(plant, axis, edges), low, high))
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,9 +270,8 @@ class CapCheck(Check):
 
     @cached_property
     def normalized(self) -> Peaks:
-        goal = self.target.goal
-        peaks = gain_peaks(self.system, goal.outside(goal.pass_bands) if math.isfinite(goal.cap) else [])
-        return Peaks(peaks.w, peaks.values / goal.cap)
+        cap, goal = self.target, self.target.goal
+        return gain_peaks(self.system, goal.capped, cap.ceiling, cap.critical_points)
 
     @property
     def is_missed(self) -> bool:

@@ -49,7 +49,8 @@ class Spec:
     max_gain
         Hard cap on the filter's gain outside the pass bands. If left out, 3 dB above the largest
         gain that the pass bands ask of the filter; with masks and no pass band, 12 dB above the gain that takes
-        their input's peak to their value. ``inf`` lifts it.
+        their input's peak to their value. ``inf`` lifts it. Left out, it also keeps filter times plant from peaking
+        between bands, if there is a stop band and the tolerances can be met so.
     max_noise_gain
         Hard limit on sqrt(Σ abs(h)²), the factor by which the filter amplifies white noise.
     max_tap_sum

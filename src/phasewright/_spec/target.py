@@ -211,6 +211,13 @@ class Target(Constraint):
         return not self.has_plant and all(curve.constant is not None for curve in self.curves.values())
 
     @property
+    def highest_gain(self) -> float:
+        """The most that the gain and complex tolerances allow anywhere in the band. With neither, it is infinite."""
+        w = self.dense_grid
+        above = [self.tolerance(kind, w)[1] for kind in self.stated if kind in ("tolerance", "gain_tolerance")]
+        return float((self.gain(w) + np.min(above, axis=0)).max()) if above else np.inf
+
+    @property
     def is_gain_only(self) -> bool:
         return self.stated == ("gain_tolerance",) and not self.has_rms
 

@@ -55,6 +55,18 @@ def causes(best: Candidate) -> list[Note]:
 
 
 def binding_cap(best: Candidate, normalized_error: Peaks) -> Iterator[Note]:
+    goal = best.goal
+    if goal.peaking_limit:
+        edges = [edge for ends in goal.capped for edge in ends if goal.lowest < edge < math.pi]
+        w = np.setdiff1d(normalized_error.above(0.998), edges)  # At a pass band's edge it is near the limit anyway.
+        if (w := w[goal.gain_cap.ceiling(w) < goal.cap]).size:
+            finding = (
+                f"The limit on peaking binds: at {goal.axis.text(w[0])} the gain reaches the highest that the pass "
+                f"bands allow, {decibels(goal.peaking_limit):+.3g} dB."
+            )
+            yield Note("gain", finding, "Setting max_gain lifts it, for less error, delay or size.")
+        own = gain_outside(best.coefficients.system, goal)
+        normalized_error = Peaks(own.w, own.values / goal.cap)
     if normalized_error.highest > 0.99:
         which = "max_gain" if best.goal.stated_cap else "the default max_gain"
         finding = (

@@ -86,7 +86,7 @@ def natural_fraction(goal: Goal) -> float | None:
 
 class FirFamily(Family[Fir]):
     takes = Takes((Constraint,))  # Through their rows. The papers' methods take less.
-    has_middle_tap = True
+    has_middle_tap = limits_peaking = True
 
     def __init__(
         self, method: Callable[[int, Goal, float], Outcome[Fir]], goal: Goal, longest: int, is_minimax: bool
@@ -101,6 +101,11 @@ class FirFamily(Family[Fir]):
             reason = f'delay = "linear" is {delay:g} here, and a mask with every needs a whole one. Add or drop a tap.'
             raise NoFilter(SpecError(reason), 1e50)
         return self._method(size, self.goal, delay)
+
+    def tends_to_peak(self, size: int | None) -> bool:
+        delay = self.goal.delay
+        is_off_centre = isinstance(delay, float) and (size is None or abs(delay - self.middle_delay(size)) > size / 10)
+        return (is_off_centre or delay == "lowest") and not is_gain_only(self.goal)
 
     def middle_delay(self, size: int) -> float:
         return round(central_delay(self.goal, size), 9)

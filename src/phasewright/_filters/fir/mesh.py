@@ -90,7 +90,7 @@ class Mesh:
                 {band: of_band(band) for band in ensemble.targets} if is_few else _extreme_plants(ensemble, numtaps)
             )
         uncapped = [band for band in goal.bands if not band.is_stop or _stays_under_cap(band, goal)]
-        cap = [points(*ends) for ends in goal.outside(uncapped)] if np.isfinite(goal.cap) else []
+        cap = [points(*ends) for ends in goal.outside(uncapped)] if goal.capped else []
         places: dict[Constraint, Reals] = {goal.gain_cap: np.concatenate([np.empty(0), *cap])}
         places.update({band: np.array([band.low]) for band in goal.targets if band.is_pin})
         places.update(dict.fromkeys(goal.others, np.empty(0)))

@@ -112,12 +112,13 @@ class PowerExchange:
             w[:: 1 + len(w) // _MAX_LANDMARKS]
             for _, w, _ in (ensemble.own_critical_points for ensemble in self._ensembles)
         ]
+        capped = goal.gain_cap.critical_points
         crowding = [
             low + (high - low) * np.sin(np.linspace(0, np.pi / 2, int(1.5 * numtaps * (high - low)) + 48)[1:-1]) ** 2
             for low, high in itertools.pairwise(self._edges)
         ]
         self._landmarks, self._grid = self._edges, np.concatenate(crowding)
-        self.look_at(np.concatenate([edges, *marks]))
+        self.look_at(np.concatenate([edges, *marks, capped[:: 1 + len(capped) // _MAX_LANDMARKS]]))
 
         _, _, gain, rise, hard = self._on_grid.columns
         typical = np.median(gain[gain > 0]) if gain.any() else math.sqrt(self._pinned.max(initial=0)) or 1.0
@@ -265,7 +266,8 @@ class PowerExchange:
         goal, is_capped = self.goal, np.zeros(len(w), bool)
         for low, high in goal.outside(goal.pass_bands):
             is_capped |= (low <= w) & (w <= high)
-        cap = np.outer([0, 0, 0, min(goal.cap, 1e100), not self.hard_only], np.ones(is_capped.sum()))
+        cap = np.outer([0, 0, 0, 0, not self.hard_only], np.ones(is_capped.sum()))
+        cap[3] = goal.gain_cap.ceiling(w[is_capped]).clip(max=1e100)
         at, columns = zip(
             (np.flatnonzero(is_capped), cap), *(self._rows(ensemble, w) for ensemble in self._ensembles), strict=True
         )

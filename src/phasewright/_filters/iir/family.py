@@ -26,6 +26,7 @@ class IirFamily(Family[Iir]):
     """`zeros` is None for as many as there are poles."""
 
     takes = Takes((Target, TimeTarget, GainCap), 'a pole-zero filter cannot take {}. Drop it, or use type = "fir".')
+    limits_peaking = True
 
     def __init__(self, goal: Goal, zeros: int | None, radius: float, norm: Norm) -> None:
         super().__init__(goal)
@@ -33,6 +34,9 @@ class IirFamily(Family[Iir]):
         self._found: list[Outcome[Iir]] = []
         self._has_no_delay = is_gain_only(goal) or not (goal.pass_bands or goal.masks)
         self.free = functools.cache(lambda order: self.designed(order, None, quick=False))
+
+    def tends_to_peak(self, size: int | None) -> bool:
+        return not self._has_no_delay
 
     def size_text(self, size: int) -> str:
         return f"order {size}"

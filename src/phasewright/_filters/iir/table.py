@@ -90,11 +90,12 @@ def band_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
 
 
 def cap_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
-    for low, high in goal.outside(goal.pass_bands) if math.isfinite(goal.cap) else []:
-        w, seen = _grids(low, high, 3 + size // 4, density, np.empty(0), goal)
+    for low, high in goal.capped:
+        marks = goal.gain_cap.critical_points
+        w, seen = _grids(low, high, 3 + size // 4, density, marks[(low < marks) & (marks < high)], goal)
         for band in goal.bands:  # A stop band's own rows keep the gain down, unless they see it through a plant.
             seen = seen[(seen < band.low) | (band.high < seen) | band.has_plant]
-        weight, seen = np.full(len(w), 1 / goal.cap), np.append(seen, crowded(low, high, 8))
+        weight, seen = 1 / goal.gain_cap.ceiling(w), np.append(seen, crowded(low, high, 8))
         yield Term(Measure.COMPLEX, w, seen, weight, weight, is_hard=True, is_cap=True)
 
 

@@ -17,6 +17,7 @@ from phasewright._result import (
     MAX_BITS,
     MAX_FRACTION_BITS,
     MIN_BITS,
+    PEAKING_LIMIT,
     BankRecord,
     Certificate,
     FixedPoint,
@@ -52,7 +53,9 @@ def measured_record(record: Record, word: FixedPoint, best: Verdict, plain: Verd
         notes += [note for note in record.notes if note.topic == "before-rounding"]
     else:
         notes += [Note("before-rounding", f"Before rounding: {note.finding}", note.remedy) for note in record.notes]
-    if record.details and (record.is_parametric or not record.is_equalizer):  # Other equalisers show none.
+    if record.details.keys() - {PEAKING_LIMIT} and (
+        record.is_parametric or not record.is_equalizer
+    ):  # Other equalisers show none.
         notes.append(Note("rounding", "The details describe the design before rounding."))
     # The bound is for all filters within the hard limits, whole or not. A file that was edited may belie it.
     least = min(before.error, best.error)

@@ -12,6 +12,7 @@ import numpy as np
 from phasewright._dsp import Cascade, VariableDelay
 from phasewright._output.fixed_point.unknowns import points_to_hold
 from phasewright._result import (
+    PEAKING_LIMIT,
     BandCheck,
     Deviation,
     Record,
@@ -145,14 +146,14 @@ class RoundingObjective:
                     max(Tuning.enough_points, 2 * self._system.length), Tuning.pin_tolerance * step
                 )
                 terms += [_point_term(residual, check.target.hard) for residual in residuals]
-        if math.isfinite(self.cap) and (capped := self._goal.outside(self._goal.pass_bands)):
+        if capped := self._goal.capped:
             grids = [self._thinned(frequencies(self._system, *ends)) for ends in capped]
             w = np.concatenate(grids)
-            w = w[(np.abs(self._system.response(w)) > Tuning.far_below_cap * self.cap) | (np.arange(len(w)) % 4 == 0)]
-            w = np.union1d(w, gain_outside(self._system, self._goal).above(0.8 * self.cap))
-            terms.append(
-                ErrorTerm(w, True, lambda system: system.response(w) / self.cap, np.full(len(w), 1 / self.cap))
-            )
+            share = np.abs(self._system.response(w)) / self._goal.gain_cap.ceiling(w)
+            w = w[(share > Tuning.far_below_cap) | (np.arange(len(w)) % 4 == 0)]
+            w = np.union1d(w, self.unrounded.score.cap.normalized.above(0.8))
+            ceiling = self._goal.gain_cap.ceiling(w)
+            terms.append(ErrorTerm(w, True, lambda system: system.response(w) / ceiling, 1 / ceiling))
         terms += self._outside_terms(self.unrounded.score.checks[:1])
         return sorted(terms, key=lambda term: term.part != "whole")
 
@@ -187,9 +188,9 @@ class RoundingObjective:
             )
             wanted = strictness * band.response(w, measured.delay)
             yield term(w, fractions, strictness * band.plant.response(w), wanted, band.hard, band.is_pin)
-        for ends in measured.goal.outside(measured.goal.pass_bands) if math.isfinite(self.cap) else ():
+        for ends in measured.goal.capped:
             w, fractions = points_to_hold(system, *ends)
-            yield term(w, fractions, np.full(len(w), 1 / self.cap), 0.0, hard=True)
+            yield term(w, fractions, 1 / measured.goal.gain_cap.ceiling(w), 0.0, hard=True)
 
     def _change(self, w: Reals, step: float) -> ErrorTerm:
         is_pin = len(w) == 2
@@ -242,6 +243,8 @@ def _goal_to_keep(record: Record, goal: Goal) -> Goal:
     """Return the goal, without the default cap unless the design was made under it. A saved one may not have been."""
     if goal.stated_cap is not None:
         return goal
+    if isinstance(record.details.get(PEAKING_LIMIT), float) and (limited := goal.with_peaking_limit()):
+        return limited
     has_cap = record.coefficients.taps is not None or record.is_pole_zero
     is_kept = gain_outside(record.coefficients.system, goal).highest < Tuning.cap_ignored * goal.cap
     return goal if has_cap and is_kept and record.method in _CAPPED_METHODS else goal.with_cap(math.inf)
