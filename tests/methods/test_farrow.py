@@ -193,3 +193,33 @@ def test_the_command_applies_one_fraction(design, tmp_path, monkeypatch):
 def test_what_cannot_be_done_is_refused_in_words(design, call, words):
     with pytest.raises(pw.SpecError, match=words):
         call(design)
+
+
+@pytest.mark.parametrize(("delay", "fraction", "whole"), [(3.5, (-0.5, 0.5), (-0.5, 0.5)), (2, (0, 1), (0, 1))])
+def test_exact_at_whole_samples_is_the_optimum_under_that_limit(delay, fraction, whole):
+    design = pw.farrow(8, Spec(Band((0, 0.6)), delay=delay, max_gain=np.inf), fraction=fraction, exact=True)
+    impulses = [np.eye(8)[round(delay + mu)] for mu in whole]
+    np.testing.assert_allclose([design.at(mu) for mu in whole], impulses, rtol=0, atol=1e-14)
+
+    w, mus, branches = np.linspace(0, 0.6 * np.pi, 50), np.linspace(*fraction, 21), cp.Variable((4, 8))
+    responses = np.vander(mus, 4, increasing=True) @ branches @ np.exp(-1j * np.outer(np.arange(8), w))
+    error = cp.max(cp.abs(responses - np.exp(-1j * np.outer(delay + mus, w))))
+    best = cp.Problem(
+        cp.Minimize(error), [np.vander(whole, 4, increasing=True) @ branches == np.array(impulses)]
+    ).solve()
+    assert design.status == "optimal"
+    assert design.error == pytest.approx(best, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("spec", "keys", "words"),
+    [
+        (Spec([Band((0, 0.4)), Band((0.8, 1), gain=0)]), {}, "no stop band"),
+        (Spec(Band((0, 0.4)), delay=3.5), {"fraction": (-0.2, 0.2)}, "no fraction"),
+        (Spec(Band((0, 0.4)), delay=7.5), {}, "outside the 8 taps"),
+        (Spec(Band((0, 0.4)), delay=3), {"fraction": (-1, 1), "degree": 1}, "degree of 2"),
+    ],
+)
+def test_exact_is_refused_where_it_cannot_hold(spec, keys, words):
+    with pytest.raises(pw.SpecError, match=words):
+        pw.farrow(8, spec, exact=True, **keys)

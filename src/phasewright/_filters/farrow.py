@@ -39,10 +39,11 @@ from phasewright._spec import (
     Target,
     as_spec,
     read_fraction,
+    whole_fractions,
 )
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import InfeasibleError, Note, SpecError
-from phasewright._util.units import choice, count_or_auto
+from phasewright._util.units import choice, count_or_auto, flag
 
 
 class Tuning:
@@ -78,6 +79,7 @@ class FarrowMesh:
     fraction: tuple[float, float]
     bands: dict[Target, Points]
     cap: Points
+    exact: tuple[float, ...] = ()  # The fractions at which the filter must be a plain delay by whole samples.
 
     @classmethod
     def over(cls, goal: Goal, numtaps: int, degree: int, fraction: tuple[float, float]) -> "FarrowMesh":
@@ -97,7 +99,13 @@ class FarrowMesh:
         powers = np.zeros((self.degree + 1, self.degree + 1))
         for order in range(self.degree + 1):
             powers[: order + 1, order] = Chebyshev.basis(order, self.fraction).convert(kind=Polynomial).coef
-        return Farrow(powers @ taps.reshape(self.degree + 1, -1), goal, delay, self.fraction)
+        branches = powers @ taps.reshape(self.degree + 1, -1)
+        if self.exact:  # The lowest branches take up the solver's round-off.
+            at_exact = np.vander(self.exact, self.degree + 1, increasing=True)
+            impulses = np.eye(self.numtaps)[np.rint(np.add(self.exact, delay)).astype(int)]
+            count = len(self.exact)
+            branches[:count] = np.linalg.solve(at_exact[:, :count], impulses - at_exact[:, count:] @ branches[count:])
+        return Farrow(branches, goal, delay, self.fraction)
 
     def refined(self, candidate: Farrow, level: float) -> "FarrowMesh":
         goal, system, bands = candidate.goal, candidate.coefficients.system, dict(self.bands)
@@ -131,6 +139,12 @@ class FarrowMesh:
                 blocks.append((EqualityConstraints.at(w, factor=band.plant.response(w), target=wanted), points))
             else:
                 blocks.append((delayed_cones(band, points, delay), points))
+        if self.exact:  # The response at the bins of a DFT fixes the taps.
+            bins = (np.fft.rfftfreq if goal.real_taps else np.fft.fftfreq)(self.numtaps) * math.tau
+            w, fractions = points = every_pair(bins, np.array(self.exact))
+            blocks.append(
+                (EqualityConstraints.at(w, factor=1.0, target=np.exp(-1j * w * np.rint(delay + fractions))), points)
+            )
         return Problem(self.whole, list(self.in_branches(blocks)))
 
     @property
@@ -197,11 +211,13 @@ class FarrowFamily(Family[Fir]):
     )
     has_middle_tap = limits_peaking = True
 
-    def __init__(self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int | None) -> None:
+    def __init__(
+        self, method: Method, goal: Goal, fraction: tuple[float, float], degree: int | None, is_exact: bool
+    ) -> None:
         super().__init__(goal)
-        self._method, self._fraction, self._degree = method, fraction, degree or 0
+        self._method, self._fraction, self._degree, self._is_exact = method, fraction, degree or 0, is_exact
         self._of_degree = functools.cache(
-            lambda own: self if own == degree else FarrowFamily(method, goal, fraction, own)
+            lambda own: self if own == degree else FarrowFamily(method, goal, fraction, own, is_exact)
         )
 
     def settled(self, size: int | None) -> Outcome[Fir]:
@@ -216,7 +232,22 @@ class FarrowFamily(Family[Fir]):
         return found.noting(*self._of_degree(len(best.taps) - 1).limits(best), *binding_cap(best, best.cap_ratio))
 
     def run(self, size: int, delay: float) -> Outcome[Fir]:
-        return self._method(self.goal, delay, FarrowMesh.over(self.goal, size, self._degree, self._fraction))
+        mesh = FarrowMesh.over(self.goal, size, self._degree, self._fraction)
+        return self._method(self.goal, delay, replace(mesh, exact=self._exact_fractions(size, delay)))
+
+    def _exact_fractions(self, size: int, delay: float) -> tuple[float, ...]:
+        if not self._is_exact:
+            return ()
+        whole = whole_fractions(delay, self._fraction)
+        if not whole.size:
+            reason = f"at a delay of {delay:g}, no fraction in the range gives whole samples. Change one of the two."
+        elif not 0 <= round(delay + whole[0]) <= round(delay + whole[-1]) < size:
+            reason = f"a delay of {delay:g} plus the fraction lies outside the {size:,} taps. Change it, or add taps."
+        elif len(whole) > self._degree + 1:
+            reason = f"the range holds {len(whole)} whole delays, which takes a degree of {len(whole) - 1}. Raise it."
+        else:
+            return tuple(whole)
+        raise NoFilter(InfeasibleError(f"exact = true: {reason}"), 1e50)
 
     def size_text(self, size: int) -> str:
         return f"{size:,} tap{'s' * (size > 1)} of degree {self._degree}"
@@ -279,7 +310,7 @@ def with_least_degree(family_of: Callable[[int], FarrowFamily], numtaps: int | N
     return min(met, key=lambda found: found.best.taps.size) if met else family_of(rungs[-1]).settled(None)
 
 
-def check_request(goal: Goal, numtaps: int | None, degree: int | None) -> None:
+def check_request(goal: Goal, numtaps: int | None, degree: int | None, is_exact: bool) -> None:
     """None stands for "auto"."""
     if len(goal.plants) > _MAX_PLANTS:
         raise SpecError(f"there are {len(goal.plants):,} plants, and a variable delay takes {_MAX_PLANTS}. Use fewer.")
@@ -291,6 +322,16 @@ def check_request(goal: Goal, numtaps: int | None, degree: int | None) -> None:
                 f"band {band.number}: a variable delay takes no {kinds[0]}. Use tolerance, which limits both the gain "
                 'and the phase, or design one fraction with type = "fir".'
             )
+        is_plain_delay = not band.has_plant and np.allclose(band.response(band.dense_grid, 0.0), 1, rtol=0, atol=1e-12)
+        if is_exact and not is_plain_delay:
+            raise SpecError(
+                f"band {band.number}: exact = true makes the filter a plain delay at whole samples, so it allows no "
+                "stop band, plant, or other gain or phase. Drop one or the other."
+            )
+    if is_exact and goal.cap <= 1:
+        raise SpecError(
+            f"max_gain = {goal.cap:g}: exact = true needs a gain of 1 at every frequency. Raise it above 1."
+        )
     if numtaps and numtaps > (most := _most_taps(goal, degree or 1)):
         raise SpecError(f"numtaps = {numtaps:,}: at degree {degree or 1} the limit is {most:,}. Lower one of the two.")
     check_searches(goal, numtaps=numtaps, degree=degree)
@@ -310,6 +351,7 @@ def farrow(
     degree: Literal["auto"] | int | str = 3,
     fraction: tuple[float, float] = (-0.5, 0.5),
     method: Literal["minimax", "least-squares"] | str = "minimax",
+    exact: bool = False,
 ) -> Design:
     """Design a filter whose delay can change with every sample: its taps are Σ branches[k]·μ^k.
 
@@ -325,6 +367,8 @@ def farrow(
     method
         "minimax" gives the least peak error over frequency and μ together, with a proof; "least-squares" the least
         integral of its square.
+    exact
+        Wherever the bulk delay plus μ is a whole number, pass the input's samples unchanged. It costs some error.
 
     Returns
     -------
@@ -340,11 +384,13 @@ def farrow(
     """
     length, power = count_or_auto("numtaps", numtaps, 1, MAX_TAPS), count_or_auto("degree", degree, 1, MAX_DEGREE)
     method, fraction = choice("method", method, METHODS), read_fraction(fraction)
+    exact = flag("exact", exact)
+    settings = {"type": "farrow", "numtaps": length or "auto", "degree": power or "auto", "method": method}
     return Request(
         spec=as_spec(spec),
         size=length,
-        settings={"type": "farrow", "numtaps": length or "auto", "degree": power or "auto", "method": method},
-        check=lambda goal: check_request(goal, length, power),
-        family_of=lambda goal: FarrowFamily(METHODS[method], goal, fraction, power),
+        settings=settings | ({"exact": True} if exact else {}),
+        check=lambda goal: check_request(goal, length, power, exact),
+        family_of=lambda goal: FarrowFamily(METHODS[method], goal, fraction, power, exact),
         explain=lambda found, family: family.explained(found),
     ).design()

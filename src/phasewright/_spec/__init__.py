@@ -36,5 +36,6 @@ from phasewright._spec.structures import (
     read_sections,
     read_structure,
     structure_from_document,
+    whole_fractions,
 )
 from phasewright._spec.target import BandCheck, Deviation, Ensemble, Target, judged_points, scored_kinds

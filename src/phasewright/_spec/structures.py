@@ -408,6 +408,11 @@ def read_sections(sos: object) -> Sections:
     return Sections(rows.real / rows.real[:, 3:4])
 
 
+def whole_fractions(delay: float, fraction: tuple[float, float]) -> Reals:
+    """Return the fractions within the range at which a variable delay is a whole number of samples."""
+    return np.arange(np.ceil(delay + fraction[0] - 1e-9), delay + fraction[1] + 1e-9) - delay
+
+
 def read_fraction(value: Any) -> tuple[float, float]:
     ends = numbers("fraction", value, MAX_TAPS)
     if ends.shape != (2,) or np.iscomplexobj(ends) or not -MAX_FRACTION <= ends[0] <= ends[1] - 1e-6 <= MAX_FRACTION:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phasewright._dsp import Cascade
+from phasewright._dsp import Cascade, VariableDelay
 from phasewright._optim.search import SizeSchedule, least_size
 from phasewright._output.fixed_point.lattice import Tuning
 from phasewright._output.fixed_point.objective import RoundingObjective, Verdict
@@ -29,7 +29,7 @@ from phasewright._result import (
     quotient,
 )
 from phasewright._result.integers import ROUNDED_STRUCTURES
-from phasewright._spec import DirectForm, Sections, Structure, goal_of
+from phasewright._spec import DirectForm, Sections, Structure, goal_of, whole_fractions
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, SpecError, located, quietly, warn
 from phasewright._util.threads import one_blas_pool
@@ -49,6 +49,10 @@ def measured_record(record: Record, word: FixedPoint, best: Verdict, plain: Verd
         warn(f"at {word.bits} bits {'; '.join(doubts)}. {remedy}")
     notes = [Note("rounding", _cost(best, plain, before, record.method == "least-squares"))]
     notes += [Note("rounding", f"At {word.bits} bits {doubt}.", is_warning=True) for doubt in doubts]
+    if record.request.get("exact") and isinstance(variable := best.coefficients.system, VariableDelay):
+        taps = np.polynomial.polynomial.polyval(whole_fractions(record.delay, variable.fraction), variable.branches)
+        if (off := np.abs(taps - np.rint(taps)).max(initial=0)) > 1e-12:
+            notes.append(Note("rounding", f"At whole samples it is no longer exact: a tap is off by {off:.3g}."))
     if record.fixed_point:
         notes += [note for note in record.notes if note.topic == "before-rounding"]
     else:
