@@ -42,10 +42,12 @@ class Job:
     call: Call
     spec: pw.Spec
     release: Path | None = None  # The source of the last release.
+    peaking: float | None = None  # The limit on peaking that the result says it kept.
 
     @classmethod
-    def of(cls, call, release=None):
-        return cls(call, made(call.arguments[1]), release)
+    def of(cls, call, release=None, result=None):
+        kept = None if result is None else getattr(result, "details", {}).get("peaking_limit")
+        return cls(call, made(call.arguments[1]), release, None if kept == "dropped" else kept)
 
     @property
     def size(self):
@@ -72,7 +74,7 @@ class Job:
     @cached_property
     def limits(self):
         has_cap = self.call.name in ("pw.fir", "pw.farrow", "pw.iir") and self.method not in PAPERS
-        return limits_of(self.spec, self.is_allpass, has_cap, self.call.name == "pw.iir")
+        return limits_of(self.spec, self.is_allpass, has_cap, self.call.name == "pw.iir", self.peaking)
 
     def filter(self, result):
         return filter_of(result, self.is_allpass, self.fraction)

@@ -43,7 +43,7 @@ def faults(call, given, dice, release=None):
 
 
 def _of_design(call, given, dice, release):
-    job = Job.of(call, release)
+    job = Job.of(call, release, given.result)
     if given.refusal:
         if job.method in PAPERS:  # These have no hard limits to keep.
             return
@@ -187,7 +187,7 @@ def _of_rounding(call, given, dice):
     design, bits = call.arguments
     if given.refusal:
         return
-    job, result = Job.of(design), given.result
+    job, result = Job.of(design, result=given.result), given.result
     own = figures(filter_ := job.filter(result), job.limits)
     yield from _claims(result, own)
     if not given.is_warned:

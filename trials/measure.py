@@ -124,7 +124,8 @@ def squares(filter_, limits, count=1000):
     return sum(limit.squares(filter_, limit.grid(filter_, count)) for limit in limits if not limit.hard)
 
 
-def limits_of(spec, is_allpass=False, has_cap=True, has_poles=False):
+def limits_of(spec, is_allpass=False, has_cap=True, has_poles=False, peaking=None):
+    """`peaking` is the limit on filter times plant between bands, if the design says that it kept one."""
     limits, passing, asked = [], [], 0.0
     for number, one in enumerate(spec.bands, 1):
         plants = (spec.plants or [spec.plant]) if one.use_plant else [None]
@@ -141,7 +142,16 @@ def limits_of(spec, is_allpass=False, has_cap=True, has_poles=False):
             passing.append(band.edges)
             asked = max(asked, (band.curve(one.gain, w) / np.abs(band.plants(w))).max())
     cap = spec.max_gain or (10 ** (3 / 20) * asked if has_cap and asked else np.inf)
-    return limits + (_cap_limits(cap, passing, min(one.edges[0] for one in limits if not one.every) < 0))
+    is_complex = min(one.edges[0] for one in limits if not one.every) < 0
+    limits += _cap_limits(cap, passing, is_complex)
+    if peaking:
+        responses = [plant_response(plant, spec.fs) for plant in spec.plants or [spec.plant]]
+
+        def shares(filter_, w):
+            return filter_.response(w) * np.abs([response(w) for response in responses]).max(0) / peaking
+
+        limits += [replace(one, shares=shares) for one in _cap_limits(peaking, passing, is_complex)]
+    return limits
 
 
 def _cap_limits(cap, passing, is_complex):

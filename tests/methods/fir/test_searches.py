@@ -19,9 +19,10 @@ HIGH_PASS = [Band((0, 0.5), gain=0, tolerance=0.005), Band((0.68, 1), tolerance=
 
 def meets(numtaps, bands, delay, **keys):
     try:
-        return pw.fir(numtaps, Spec(bands, delay=delay), **keys).met
+        design = pw.fir(numtaps, Spec(bands, delay=delay), **keys)
     except pw.InfeasibleError:
         return False
+    return design.met and design.details.get("peaking_limit") != "dropped"
 
 
 @pytest.mark.parametrize(("bands", "delay"), [(BANDS, 9), (HARD, 9), (GAIN_ONLY, None), (BANDS, "integer")])

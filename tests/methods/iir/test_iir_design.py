@@ -84,10 +84,10 @@ def test_a_free_delay_beats_its_neighbours():
 
 def test_the_lowest_delay_meets_and_a_lower_one_does_not():
     bands = [Band((0, 0.1), tolerance=0.1), Band((0.5, 1), gain=0, tolerance=0.1)]
-    design = iir(2, Spec(bands, delay="lowest"))
+    design = iir(2, Spec(bands, delay="lowest", max_gain="3 dB"))
     assert design.met
     with pytest.warns(pw.DesignWarning, match="(?s)misses its tolerance.*The delay limits"):
-        iir(2, Spec(bands, delay=design.delay - 0.1))
+        iir(2, Spec(bands, delay=design.delay - 0.1, max_gain="3 dB"))
 
 
 def test_pins_and_the_cap_hold():

@@ -99,7 +99,7 @@ def test_a_model_of_a_noisy_sweep_finds_every_resonance():
 def test_a_pin_does_not_cost_the_proof(order, passing, lag, pins):
     bands = [Band((0, 0.2), **passing), Band((0.4, 1), gain=0, tolerance=0.03)]
     pinned = [Band((f, f), gain=abs(h), phase=np.angle(h), tolerance=0, hard=True) for f, h in pins.items()]
-    design = iir(order, Spec(bands + pinned, delay=lag and order + lag))
+    design = iir(order, Spec(bands + pinned, delay=lag and order + lag, max_gain="3 dB"))
     assert design.status == "optimal"
     assert signal.sosfreqz(design.sos, np.array([*pins], float), fs=2)[1] == pytest.approx([*pins.values()], abs=1e-9)
 
