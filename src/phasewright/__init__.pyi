@@ -15,6 +15,7 @@ from ._filters.iir import iir as iir
 from ._filters.maxflat import maxflat as maxflat
 from ._filters.maxflat import maxflat_solutions as maxflat_solutions
 from ._filters.pair import allpass_pair as allpass_pair
+from ._filters.resampler import resampler as resampler
 from ._readers import read_response as read_response
 from ._spec import Band as Band
 from ._spec import Mask as Mask

@@ -16,7 +16,7 @@ from phasewright._output.fixed_point import quantized
 from phasewright._output.streams import Stream
 from phasewright._result import BankRecord, Record, Status, from_json, to_json
 from phasewright._result.integers import Arithmetic, simulated
-from phasewright._spec import Designed, Sections, Spec, Structure, as_variable_delay
+from phasewright._spec import Designed, RateChain, RateStage, Sections, Spec, Structure, as_variable_delay
 from phasewright._util.arrays import Complexes, Reals, as_array
 from phasewright._util.errors import PhasewrightError, SpecError, shown
 from phasewright._util.files import PathLike, as_path, write
@@ -120,6 +120,12 @@ class Design(ResultBase[Record], Designed):
         """Of a variable delay, whose taps are Σ branches[k]·μ^k. None for any other filter."""
         return copy.copy(self._record.coefficients.arrays.get("branches"))
 
+    @property
+    def stages(self) -> list[RateStage] | None:
+        """A resampler's `up`, `down` and `b` for each stage, as `scipy.signal.upfirdn` takes them. None for a filter."""
+        given = self._record.coefficients
+        return copy.deepcopy(list(given.stages)) if isinstance(given, RateChain) else None
+
     def at(self, fraction: float) -> Complexes:
         """A variable delay's taps at one fraction μ."""
         return as_variable_delay(self._record.coefficients).at(fraction).b
@@ -181,13 +187,14 @@ class Design(ResultBase[Record], Designed):
                 given = as_array(hertz("f", f))
         if given.dtype.kind not in "iuf" or not np.isfinite(given).all():
             raise SpecError(f"f = {shown(f)}: give real, finite numbers, in the unit of fs.")
-        w = (given.astype(float).ravel() - self._center) / self.fs * (2 * np.pi)
+        w = (given.astype(float).ravel() - self._center) / self._system_rate * (2 * np.pi)
         return self._record.coefficients.system.response(w).reshape(given.shape)[()]
 
     def apply(self, x: ArrayLike, axis: int = -1, *, fraction: ArrayLike | None = None) -> Complexes:
         """Filter a signal along `axis`, from rest. The output is as long as the input, as with `lfilter`.
 
         A variable delay takes `fraction`: one μ, or one for each output sample. It is 0 if left out.
+        A resampler gives up/down times as many samples, rounded up.
         """
         return filtered(self._record.coefficients, x, axis, fraction)
 
@@ -242,7 +249,7 @@ class Design(ResultBase[Record], Designed):
         """The measurement after this filter."""
         if not isinstance(measured, Response):
             return NotImplemented
-        return in_series(measured, self._record.coefficients.system, self.fs, self._center)
+        return in_series(measured, self._record.coefficients.system, self._system_rate, self._center)
 
     __rmul__ = __mul__
 
@@ -260,6 +267,10 @@ class Design(ResultBase[Record], Designed):
     @property
     def _center(self) -> float:
         return float(self.spec.center or 0) if self.spec else 0.0
+
+    @property
+    def _system_rate(self) -> float:
+        return self.fs * self._record.coefficients.ratio[0]
 
     def _filter(self) -> tuple[Structure, float]:
         return self._record.coefficients, self.fs

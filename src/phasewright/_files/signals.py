@@ -52,12 +52,24 @@ class _BlockFilter:
         """Filter what `read` gives, from rest. Where a signal is split, the outputs of each input lie side by side."""
         stream = BankStream(self.record) if isinstance(self.record, BankRecord) else Stream(self.record.coefficients)
         # A long filter gets longer blocks, or most of the work would go to their overlap.
-        length = max(_SAMPLES // channels, *(2 * one.system.length for one in _filters(self.record)))
+        length = max(_SAMPLES // channels, *(2 * one.system.length // one.ratio[0] for one in _filters(self.record)))
+        up, down = _filters(self.record)[0].ratio
+        length = max(length // math.ceil(up / down), 1)
         sizes = (min(length, frames - start) for start in range(0, frames, length))
         silence = (np.zeros((min(length, self.tail - start), channels)) for start in range(0, self.tail, length))
         for index, block in enumerate(itertools.chain(itertools.takewhile(len, map(read, sizes)), silence)):
             report_progress("filtering", min(index * length / (frames + self.tail), 1))
-            yield stream(block.T).T.reshape(len(block), -1) * 10 ** (self.gain_db / 20)
+            if (output := stream(block.T).T).size:  # A short block may give a decimator nothing to put out.
+                yield output.reshape(len(output), -1) * 10 ** (self.gain_db / 20)
+
+    def output_frames(self, frames: int) -> int:
+        return _filters(self.record)[0].output_length(frames + self.tail)
+
+    def output_rate(self, rate: int) -> int:
+        up, down = _filters(self.record)[0].ratio
+        if rate * up % down:
+            raise FileError(f"a sound file cannot hold the output's rate, {rate * up / down:.10g} Hz. Use a .npy file.")
+        return rate * up // down
 
 
 def _filters(record: AnyRecord) -> list[Structure]:
@@ -113,6 +125,8 @@ def _gain_db(gain: str | None) -> float:
 
 
 def _ringing(coefficients: Structure) -> int:
+    if coefficients.ratio != (1, 1):
+        return (coefficients.system.length - 1) // coefficients.ratio[0]
     if (response := impulse_response(coefficients)) is None:
         raise SpecError(f"--tail: the filter is unstable, or rings for over {MAX_RINGING:,} samples. Drop the option.")
     return len(response) - 1
@@ -134,7 +148,7 @@ def _filter_array(through: _BlockFilter, source: Path, output: Path, axis: int |
         # In the file's own order the array is `runs` signals, one after another, of `channels` each.
         runs, channels = (math.prod(shape[:time]), math.prod(shape[time + 1 :]))[:: -1 if is_fortran else 1]
         with located(source):
-            outputs, frames = output_channels(through.record, runs * channels), shape[time] + through.tail
+            outputs, frames = output_channels(through.record, runs * channels), through.output_frames(shape[time])
         header = {"shape": (*shape[:time], frames, *shape[time + 1 :]), "fortran_order": is_fortran}
         if isinstance(through.record, BankRecord):
             if len(shape) > 2:
@@ -222,9 +236,9 @@ def _filter_sound(through: _BlockFilter, source: Path, output: Path, is_cut: boo
         _encode(replace(through, gain_db=gain_db), source, written)
 
     write({output: fill})
-    if is_cut or (sound.format == "FLAC" and frames - through.tail < sound.frames < UNSTATED):
+    if is_cut or (sound.format == "FLAC" and sound.frames < UNSTATED and frames < through.output_frames(sound.frames)):
         warn(f"{source} is cut short: only what is there was filtered.")
-    elif frames == through.tail:
+    elif frames == through.output_frames(0):
         warn(f"{source} holds no samples, by its header. If it came from a pipe, write it to a file instead.")
     if gain_db != through.gain_db:
         warn(
@@ -235,7 +249,7 @@ def _filter_sound(through: _BlockFilter, source: Path, output: Path, is_cut: boo
         warn(f"{output} is spoilt by NaN or infinity: the input holds them, or the filter is unstable.")
     elif peak > 1:
         warn(f"{output} peaks {decibels(peak):.2f} dB over full scale, and may clip when played. --gain lowers it.")
-    return f"{channels:,} × {frames:,} samples at {sound.samplerate} Hz", gain_db
+    return f"{channels:,} × {frames:,} samples at {through.output_rate(sound.samplerate)} Hz", gain_db
 
 
 def _check_rate(fs: float, source: Path, rate: int) -> None:
@@ -272,7 +286,7 @@ def _encode(through: _BlockFilter, source: Path, output: BinaryIO) -> tuple[int,
             tags["software"] = _FLAC_PLACEHOLDER
         steps = 2.0 ** (int(found[1]) - 1 if (found := re.fullmatch(r"(?:PCM|ALAC)_[SU]?(\d+)", sound.subtype)) else 15)
         highest, lowest = (1.0, -1.0) if _is_float(sound) else (1 - 0.501 / steps, -1 - 0.499 / steps)
-        form = sound.samplerate, channels, sound.subtype, sound.endian, sound.format
+        form = through.output_rate(sound.samplerate), channels, sound.subtype, sound.endian, sound.format
         frames, peak = 0, 0.0
         try:
             with soundfile.SoundFile(output.fileno(), "w", *form, closefd=False) as written:

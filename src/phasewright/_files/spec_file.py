@@ -39,7 +39,7 @@ _HOMES = {
     **dict.fromkeys(("sos", "b", "a", "file", "stages"), "under [plant]"),
     **dict.fromkeys(SCALAR_KEYS, "above the first [table]"),
 }
-_ALSO = {"under a [[band]]": ["delay"], "under a [[mask]]": ["input_imag", *(one.name for one in fields(Mask))]}
+_ALSO = {"under [filter]": ["stages"], "under a [[band]]": ["delay"], "under a [[mask]]": ["input_imag", *(one.name for one in fields(Mask))]}
 MAX_SPEC_BYTES = 16 * MEGABYTE
 _MAX_KEY_PARTS = 20  # tomllib's time and memory grow as the square of this.
 _TYPESET = str.maketrans("“”„‘’−–\xa0", '"""\'\'-- ')
@@ -184,7 +184,8 @@ def design_from(document: dict[str, Any], folder: Path) -> Result:
         check_keys(options, [name for name in parameters if name not in ("spec", *SPEC_KEYS)])
         size = next(iter(parameters.values()))
         if size.default is size.empty and size.name not in options:
-            raise SpecError(f'{size.name} is missing. Give a number, or "auto".')
+            remedy = "the output's sample rate" if size.name == "fs_out" else 'a number, or "auto"'
+            raise SpecError(f"{size.name} is missing. Give {remedy}.")
     if "spec" in parameters:
         return designer(spec=_spec_in(document, folder), **options)
     if unused := [key for key in document if key != "filter" and key not in parameters]:

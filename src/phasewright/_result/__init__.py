@@ -25,7 +25,8 @@ from phasewright._result.figures import (
     rms_error,
     squares_details,
 )
-from phasewright._result.kinds import FILTER_KINDS, PAIR, SYSTEM, kind_of_structure
+from phasewright._result.kinds import FILTER_KINDS, PAIR, RESAMPLER, SYSTEM, kind_of_structure
+from phasewright._result.multirate import ChainScore
 from phasewright._result.record import (
     MAX_BITS,
     MAX_FRACTION_BITS,

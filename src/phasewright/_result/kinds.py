@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from phasewright._spec import DirectForm, FarrowBranches, Sections, Structure, Taps
+from phasewright._spec import DirectForm, FarrowBranches, RateChain, Sections, Structure, Taps
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ IIR = FilterKind("iir", "IIR filter", _RECURSIVE, "iir")
 PARAMETRIC = FilterKind("iir", "Parametric equaliser", _RECURSIVE, marks=("equalize", "biquads"))
 PAIR = FilterKind("allpass-pair", "All-pass pair", function="allpass_pair", is_bank=True, splits=True)
 HALF_OF_A_PAIR = FilterKind("allpass", "All-pass filter", _RECURSIVE, marks=("pair",), has_spec=False, is_allpass=True)
+RESAMPLER = FilterKind("resampler", "Resampler", (RateChain,), "resampler")
 WAYS = FilterKind("ways", "{count} ways", is_bank=True, splits=True)
 SYSTEM = FilterKind("system", "A system of {count} channels", is_bank=True)
 
@@ -42,6 +43,7 @@ FILTER_KINDS = (
     HALF_OF_A_PAIR,
     PAIR,
     FilterKind("maxflat", "FIR filter", (Taps,), "maxflat", method="maximally flat", has_spec=False),
+    RESAMPLER,
     FilterKind("equalize", function="equalize", is_job=True),
     FilterKind("align", function="align", is_job=True),
     FilterKind("channels", "{count} channels", is_bank=True),

@@ -13,6 +13,8 @@ from phasewright._result.kinds import PAIR, SYSTEM, WAYS, kind_of_request, saved
 from phasewright._result.record import AnyRecord, BankRecord, FixedPoint, Record, check_channels, check_names
 from phasewright._result.schema import check, damaged, fits
 from phasewright._spec import (
+    RateChain,
+    RateGoal,
     Sections,
     goal_of,
     spec_from_document,
@@ -201,7 +203,9 @@ def _check_agreement(record: Record) -> None:
         raise damaged("filter.type", kind.type, "the spec is null" if spec is None else "it takes no spec")
     if record.fixed_point and (given.values is None or not record.fixed_point.holds(given.values)):
         raise damaged("fixed_point", asdict(record.fixed_point), "it does not fit the coefficients")
-    if spec is not None:
+    if isinstance(given, RateChain) and spec is not None:
+        RateGoal(spec, *given.ratio)
+    elif spec is not None:
         goal_of(spec).check_bounded(given.system)
     if record.is_equalizer:
         band = next(iter(goal_of(spec).targets), None) if spec else None

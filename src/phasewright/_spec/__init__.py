@@ -8,6 +8,7 @@ from phasewright._spec.energy import RmsCheck, RmsTarget, impulse_norm, quadratu
 from phasewright._spec.goal import CapCheck, GainCap, Goal, Takes
 from phasewright._spec.impulse import Waveform
 from phasewright._spec.mask import Asked, Mask, MaskCheck, TimeTarget
+from phasewright._spec.multirate import MAX_FACTOR, MAX_STAGES, RateChain, RateGoal, RateStage
 from phasewright._spec.plant import Chain, Designed, Stage, check_no_bank, coefficients_of_design, is_complex_plant
 from phasewright._spec.spec import (
     MAX_PLANTS,

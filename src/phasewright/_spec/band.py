@@ -13,7 +13,7 @@ from phasewright._spec.axis import DELAY_RULES
 from phasewright._spec.curve import Curve, CurveLike, read_curve
 from phasewright._util.arrays import LEFT_OUT, Converted, Reals
 from phasewright._util.errors import SpecError, shown
-from phasewright._util.units import flag, frequency_text, hertz
+from phasewright._util.units import as_quantity, flag, frequency_text, hertz
 
 Edges: TypeAlias = Converted[Sequence[float | str] | Reals, tuple[float, float]]
 Kind: TypeAlias = Literal["tolerance", "gain_tolerance", "phase_tolerance", "delay_tolerance", "rms_tolerance"]
@@ -47,6 +47,7 @@ class Band:
     ----------
     edges
         Low and high, in the unit of ``fs``. Equal edges mean one frequency. A negative one makes the taps complex.
+        A resampler's stop band ends at ``inf``.
     gain
         Wanted magnitude. 0 makes a stop band. A `Response` gives both the gain and the phase, as tables.
     phase
@@ -179,7 +180,8 @@ def _read_edges(edges: object) -> tuple[float, float]:
     pair = edges.tolist() if isinstance(edges, np.ndarray) else edges
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise SpecError(f"edges = {shown(edges)}: give two frequencies, as [low, high].")
-    low, high = hertz("edges", pair[0]), hertz("edges", pair[1])
+    is_open = as_quantity(pair[1]) in ((np.inf, ""), (np.inf, "Hz"))
+    low, high = hertz("edges", pair[0]), np.inf if is_open else hertz("edges", pair[1])
     if low > high:
         raise SpecError(f"edges = {shown(edges)}: the low edge comes first. Write [{shown(high)}, {shown(low)}].")
     return low, high
@@ -202,6 +204,8 @@ def _tables_of(response: Response, band: Band) -> dict[str, Reals]:
 
 
 def _check_combination(band: Band, curves: dict[str, Curve]) -> None:
+    if band.edges[1] == np.inf and not (is_zero(curves["gain"]) and all(c.constant is not None for c in curves.values())):
+        raise SpecError(f"edges = {shown(band.edges)}: only a resampler's plain stop band ends at inf. Use a finite edge.")
     if band.hard and curves["weight"].constant != 1:
         raise SpecError(f"weight = {shown(band.weight)} has no effect on a hard band. Drop it, or drop hard.")
     if band.hard and not any(kind in curves for kind in _TOLERANCES):

@@ -67,6 +67,8 @@ def check_no_bank(value: object) -> None:
 
 def coefficients_of_design(design: Designed, axis: Axis) -> Structure:
     coefficients, fs = design._filter()
+    if coefficients.ratio != (1, 1):
+        raise SpecError("a resampler has no one rate. Take a stage's taps, as in design.stages[0].b.")
     if axis.has_rate and fs != axis.fs:
         raise SpecError(f"the design has fs = {fs:g} and the spec {axis.fs:g}. Give both the same.")
     return coefficients

@@ -102,7 +102,7 @@ class Spec:
             "plant": public_form(plant),
             "center": center,
             "plants": plants and tuple(map(public_form, plants)),
-            "_goal": Goal(bands, axis, plants or [plant], delay, limits.get("max_gain"), more, center is not None),
+            "_goal": Goal(_finite(bands), axis, plants or [plant], delay, limits.get("max_gain"), more, center is not None),
         }
         for name, value in (read | limits).items():
             object.__setattr__(self, name, value)
@@ -132,13 +132,29 @@ def as_spec(spec: SpecLike) -> Spec:
     return spec if isinstance(spec, Spec) else Spec(_read_bands(spec))
 
 
-def goal_of(spec: Spec) -> Goal:
+def goal_of(spec: Spec, allows_inf: bool = False) -> Goal:
+    """A band that ends at inf is in no goal, so a caller that allows one must read it from the spec."""
+    if not allows_inf and any(map(_is_open, spec.bands)):
+        raise SpecError(
+            f"a band ends at inf, which is only for designing a resampler. End it at fs/2 = {spec.fs / 2:.10g}, or use "
+            'type = "resampler", in Python resampler().'
+        )
     return spec._goal
+
+
+def _is_open(band: Band | Mask) -> bool:
+    return isinstance(band, Band) and band.edges[1] == math.inf
+
+
+def _finite(bands: Sequence[Band | Mask]) -> list[Band | Mask]:
+    if all(map(_is_open, bands)):
+        raise SpecError("every band ends at inf. Add a pass band.")
+    return [band for band in bands if not _is_open(band)]
 
 
 def spec_to_document(spec: Spec) -> dict[str, Any]:
     """With the keys of a spec file. Functions and measurements become samples."""
-    goal = goal_of(spec)
+    goal = goal_of(spec, allows_inf=True)
     document = {name: getattr(spec, name) for name in SCALAR_KEYS if getattr(spec, name) is not None}
     if not goal.axis.has_rate:
         del document["fs"]
@@ -154,6 +170,7 @@ def spec_to_document(spec: Spec) -> dict[str, Any]:
         }
         for target in goal.bands
     ]
+    document["band"] += [{"edges": list(band.edges)} | stated(band) for band in spec.bands if _is_open(band)]
     return document
 
 

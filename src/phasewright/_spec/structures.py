@@ -68,6 +68,14 @@ class Structure(ABC):
         return f"order {self.system.order}"
 
     @property
+    def ratio(self) -> tuple[int, int]:
+        """Up and down: the output's rate over the input's. `system` runs at up times the input's."""
+        return 1, 1
+
+    def output_length(self, length: int) -> int:
+        return length
+
+    @property
     def multiplies(self) -> int | None:
         """The real multiplies for each sample, or None where a device's own form decides that."""
         return None

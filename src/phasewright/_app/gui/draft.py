@@ -84,9 +84,10 @@ def _editable(text: str, plain: Document) -> Any:
 def _of_kind(text: str, plain: Document, kind: str) -> str:
     """Keeps what the new kind can use. If that is nothing, starts from an example of it."""
     old = kind_of(plain)
-    if not (plain and ((takes_spec(old) and takes_spec(kind)) or {old, kind} <= set(MEASURED))):
+    is_rate_change = (old == "resampler") != (kind == "resampler")  # Its bands suit no other kind.
+    if not (plain and ((takes_spec(old) and takes_spec(kind) and not is_rate_change) or {old, kind} <= set(MEASURED))):
         text = examples()[FIRST]
-        if not takes_spec(kind):
+        if not takes_spec(kind) or kind == "resampler":
             return next(one for one in examples().values() if kind_of(parse_document(one)) == kind)
         plain = parse_document(text)
     document, keys = _editable(text, plain), [path[-1] for path in keys_of(kind)]

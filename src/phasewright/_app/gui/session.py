@@ -28,7 +28,7 @@ from phasewright._output import choose_format, extension_of, scale_limit
 from phasewright._output.fixed_point import read_word
 from phasewright._output.report.coefficients import own_panels
 from phasewright._output.report.show import any_chart, any_report
-from phasewright._result import BankRecord, Record, score_of
+from phasewright._result import RESAMPLER, BankRecord, Record, score_of
 from phasewright._result.job import Document
 from phasewright._spec import goal_of
 from phasewright._util.errors import FileError, PhasewrightError, SpecError, located, quietly
@@ -175,7 +175,8 @@ class Session:
         record = record_behind(result)
         panels = list(any_chart(record).panels)
         panels += own_panels(record, [one.title for one in panels])
-        goal = goal_of(result.spec) if result.spec and request["text"] else None
+        has_grips = request["text"] and record.kind is not RESAMPLER
+        goal = goal_of(result.spec) if result.spec and has_grips else None
         report, is_measured = any_report(record), kind_of(document) in MEASURED
         notes = [str(note) for note in report.notes if note.is_warning]
         output, word = self._output(request, result), _word(request, result)
@@ -225,6 +226,8 @@ def _worst_ratio(record: Record | BankRecord) -> str | None:
         return _worst_ratio(record.ratio) if record.is_pair else None
     if record.spec is None or (record.is_equalizer and not goal_of(record.spec).bands[0].stated):
         return None
+    if record.kind is RESAMPLER:
+        return f"{100 * (record.error or 0):,.1f}"
     score = score_of(record)
     checks = score.all
     if record.is_equalizer:

@@ -7,8 +7,10 @@ from phasewright._output.report.coefficients import maxflat_panels, roots_panels
 from phasewright._output.report.data import Chart
 from phasewright._output.report.equalizer_views import equalizer_chart
 from phasewright._output.report.masks import mask_panels
+from phasewright._output.report.multirate import chain_panels
 from phasewright._output.report.tables import report_of, title
-from phasewright._result import Record, score_of
+from phasewright._result import ChainScore, Record, score_of
+from phasewright._spec import RateChain
 
 # The chart of a design: the panels that its kind calls for.
 
@@ -16,6 +18,8 @@ from phasewright._result import Record, score_of
 def chart_of(record: Record) -> Chart:
     if record.is_equalizer:
         return equalizer_chart(record)
+    if isinstance(record.coefficients, RateChain):
+        return Chart(title(record), tuple(chain_panels(ChainScore.of(record))))
     if record.is_half_of_a_pair:
         return Chart(title(record), (taps_panel(record), *roots_panels(record)))
     if record.spec is None:

@@ -10,11 +10,13 @@ from phasewright._output.report.data import MISSED, Report, Row, Table
 from phasewright._output.report.equalizer import biquad_count, filter_table, misses
 from phasewright._output.report.equalizer_views import equalizer_tables
 from phasewright._output.report.masks import limit_tables
+from phasewright._output.report.multirate import chain_facts, chain_tables
 from phasewright._output.report.panel import allowed_and_reached, delay_amount, worst_frequency
 from phasewright._result import (
     AnyRecord,
     BandCheck,
     BankRecord,
+    ChainScore,
     Record,
     equalizer_facts,
     error_vector_magnitude,
@@ -23,7 +25,7 @@ from phasewright._result import (
     score_of,
 )
 from phasewright._result.integers import figures_of, limit_cycle
-from phasewright._spec import FarrowBranches, Sections, Taps, Target, goal_of, impulse_norm
+from phasewright._spec import FarrowBranches, RateChain, Sections, Taps, Target, goal_of, impulse_norm
 from phasewright._spec.constraint import amount
 from phasewright._util.arrays import Reals
 from phasewright._util.errors import shown
@@ -124,6 +126,10 @@ _STATUSES = {
 
 
 def report_of(record: Record, with_sections: bool = True) -> Report:
+    if isinstance(record.coefficients, RateChain):
+        chain = ChainScore.of(record)
+        facts = ("status", _status(record)), *chain_facts(record, chain)
+        return Report(title(record), facts, tuple(chain_tables(record, chain)), record.notes, _proof(record))
     has_sections = with_sections and isinstance(record.coefficients, Sections)
     sections = (filter_table(record) or section_table(record),) if has_sections else ()
     arithmetic = (arithmetic_table({"": record}),) if with_sections else ()
