@@ -122,7 +122,7 @@ class Design(ResultBase[Record], Designed):
 
     @property
     def stages(self) -> list[RateStage] | None:
-        """A resampler's `up`, `down` and `b` for each stage, as `scipy.signal.upfirdn` takes them. None for a filter."""
+        """A resampler's `up`, `down` and `b` for each stage, as `scipy.signal.upfirdn` takes them, or None."""
         given = self._record.coefficients
         return copy.deepcopy(list(given.stages)) if isinstance(given, RateChain) else None
 

@@ -104,7 +104,7 @@ def test_blocks_of_any_length_equal_upfirdn(name):
     design, random = designed(name), np.random.default_rng(1)
     x, stream = random.normal(size=(2, 700)), design.stream()
     blocks = np.split(x, np.sort([0, 1, 2, 3, *random.integers(0, 700, 40)]), axis=1)
-    assert design.apply(x.T, axis=0).T == pytest.approx(by_upfirdn(design, x), abs=1e-12)
+    assert pytest.approx(by_upfirdn(design, x), abs=1e-12) == design.apply(x.T, axis=0).T
     assert np.hstack([stream(block) for block in blocks]) == pytest.approx(by_upfirdn(design, x), abs=1e-12)
 
 
@@ -126,7 +126,9 @@ def test_it_is_saved_drawn_and_applied_to_files(name, tmp_path, monkeypatch):
     assert len(np.load("out.npy")) > len(y)
 
 
-@pytest.mark.parametrize("stages", [[], [{"up": 0, "down": 2, "b": [1]}], [{"up": 2, "down": 4, "b": [1]}], [{"up": 2}]])
+@pytest.mark.parametrize(
+    "stages", [[], [{"up": 0, "down": 2, "b": [1]}], [{"up": 2, "down": 4, "b": [1]}], [{"up": 2}]]
+)
 def test_damaged_stages_are_refused(stages, tmp_path):
     designed("up").save(path := tmp_path / "d.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"stages": stages}))

@@ -39,7 +39,11 @@ _HOMES = {
     **dict.fromkeys(("sos", "b", "a", "file", "stages"), "under [plant]"),
     **dict.fromkeys(SCALAR_KEYS, "above the first [table]"),
 }
-_ALSO = {"under [filter]": ["stages"], "under a [[band]]": ["delay"], "under a [[mask]]": ["input_imag", *(one.name for one in fields(Mask))]}
+_ALSO = {
+    "under [filter]": ["stages"],
+    "under a [[band]]": ["delay"],
+    "under a [[mask]]": ["input_imag", *(one.name for one in fields(Mask))],
+}
 MAX_SPEC_BYTES = 16 * MEGABYTE
 _MAX_KEY_PARTS = 20  # tomllib's time and memory grow as the square of this.
 _TYPESET = str.maketrans("“”„‘’−–\xa0", '"""\'\'-- ')

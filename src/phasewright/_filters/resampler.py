@@ -34,7 +34,6 @@ from phasewright._util.progress import subtask
 from phasewright._util.threads import one_blas_pool
 from phasewright._util.units import count_or_auto, decibels, hertz, quantity, whole_number
 
-
 _LINEAR = (None, "auto", "linear")  # The delays that ask for linear phase.
 
 
@@ -139,7 +138,9 @@ def _check_request(goal: RateGoal, budget: float) -> None:
             "give the pass band a tolerance."
         )
     if not 1e-10 <= max(goal.ripple, goal.stop_tolerance) / goal.gain < 0.5 or _least_tolerance(goal) < 1e-10:
-        raise SpecError("a resampler's tolerances must lie between 1e-10 and half of the pass band's gain. Change them.")
+        raise SpecError(
+            "a resampler's tolerances must lie between 1e-10 and half of the pass band's gain. Change them."
+        )
 
 
 def _least_tolerance(goal: RateGoal) -> float:
@@ -189,7 +190,7 @@ def _designed_factor(factor: int) -> int:
 
 
 def _estimated_taps(goal: RateGoal, rest: Plan, factor: int) -> float:
-    """For the first stage of `rest`, at this factor. The slowest follows Kaiser's formula, and the others Chebyshev's."""
+    """For the first stage of `rest`, at this factor. The slowest follows Kaiser's formula, the others Chebyshev's."""
     depth, gap = goal.stop_tolerance / goal.gain, goal.stop_edge - goal.pass_edge
     if len(rest) == 1:
         return max(-decibels(depth * goal.ripple / goal.gain) / 2 - 13, 8) / 14.6 * factor * goal.low_rate / gap + 1

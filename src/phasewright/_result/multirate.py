@@ -32,7 +32,8 @@ class ChainScore:
 
     @classmethod
     def of(cls, record: Record) -> "ChainScore":
-        assert isinstance(record.coefficients, RateChain) and record.spec is not None
+        assert isinstance(record.coefficients, RateChain)
+        assert record.spec is not None
         return cls(record.coefficients, RateGoal(record.spec, *record.coefficients.ratio), record.delay)
 
     def response(self, f: Reals) -> Complexes:

@@ -204,8 +204,12 @@ def _tables_of(response: Response, band: Band) -> dict[str, Reals]:
 
 
 def _check_combination(band: Band, curves: dict[str, Curve]) -> None:
-    if band.edges[1] == np.inf and not (is_zero(curves["gain"]) and all(c.constant is not None for c in curves.values())):
-        raise SpecError(f"edges = {shown(band.edges)}: only a resampler's plain stop band ends at inf. Use a finite edge.")
+    if band.edges[1] == np.inf and not (
+        is_zero(curves["gain"]) and all(c.constant is not None for c in curves.values())
+    ):
+        raise SpecError(
+            f"edges = {shown(band.edges)}: only a resampler's plain stop band ends at inf. Use a finite edge."
+        )
     if band.hard and curves["weight"].constant != 1:
         raise SpecError(f"weight = {shown(band.weight)} has no effect on a hard band. Drop it, or drop hard.")
     if band.hard and not any(kind in curves for kind in _TOLERANCES):

@@ -207,7 +207,9 @@ class RateGoal:
 
 def _two_bands(spec: Spec) -> tuple[Band, Band]:
     bands = sorted((band for band in spec.bands if isinstance(band, Band)), key=lambda band: band.edges)
-    if [is_zero(curves_of(band)["gain"]) for band in bands] != [False, True] or not 0 == bands[0].edges[0] < bands[0].edges[1]:
+    if [is_zero(curves_of(band)["gain"]) for band in bands] != [False, True] or not 0 == bands[0].edges[0] < bands[
+        0
+    ].edges[1]:
         raise SpecError(
             "a resampler takes one pass band that starts at 0, and one stop band above it, with gain = 0. "
             "Shape the response further with a filter of its own, at the lower rate."

@@ -102,7 +102,9 @@ class Spec:
             "plant": public_form(plant),
             "center": center,
             "plants": plants and tuple(map(public_form, plants)),
-            "_goal": Goal(_finite(bands), axis, plants or [plant], delay, limits.get("max_gain"), more, center is not None),
+            "_goal": Goal(
+                _finite(bands), axis, plants or [plant], delay, limits.get("max_gain"), more, center is not None
+            ),
         }
         for name, value in (read | limits).items():
             object.__setattr__(self, name, value)

@@ -13,7 +13,7 @@ from phasewright._util.units import decibels, delay_text, frequency_scale, frequ
 
 _QUANTITIES = {"tolerance": "error", "gain_tolerance": "gain", "phase_tolerance": "phase"}
 _PROOF = (
-    "  A stage's delay is at DC, in input samples of the chain. An optimal stage is proved to have the least error for\n"
+    "  A stage's delay is at DC, in the chain's input samples. An optimal stage is proved to have the least error for\n"
     "  its size, in the bands that the other stages left it. Nothing is proved of the chain: a cheaper one may exist."
 )
 
@@ -53,7 +53,13 @@ def _band_rows(score: ChainScore) -> Iterator[Row]:
         ("stop", goal.stop_edge, goal.top, "one sine's sum", goal.stop_tolerance, score.worst_sine.highest),
     ):
         amounts = (f"{value:.5g} ({decibels(value):z.1f} dB)" for value in (asked, reached))
-        yield band, frequency_text(low, high, fs=goal.low_rate), quantity, *amounts, MISSED if reached > asked else "met"
+        yield (
+            band,
+            frequency_text(low, high, fs=goal.low_rate),
+            quantity,
+            *amounts,
+            MISSED if reached > asked else "met",
+        )
 
 
 def chain_panels(score: ChainScore) -> Iterator[Panel]:
@@ -80,8 +86,8 @@ def chain_panels(score: ChainScore) -> Iterator[Panel]:
 
     passed = np.linspace(0, goal.pass_edge, 2001)
     across, w = axis("Frequency", 0, goal.pass_edge), 2 * np.pi * passed / goal.fs
-    ends = (np.full(2, decibels(goal.gain + sign * goal.ripple)) for sign in (-1, 1))
-    marks = curve(passed, levels(score.response(passed))), Region(passed[[0, -1]] / factor, *ends)
+    low, high = (np.full(2, decibels(goal.gain + sign * goal.ripple)) for sign in (-1, 1))
+    marks = curve(passed, levels(score.response(passed))), Region(passed[[0, -1]] / factor, low, high)
     yield panel("Pass band", across, Scale(unit="dB"), marks)
     delay = chain.system.group_delay(w / goal.up) / goal.up + goal.plant.group_delay(w)
     yield panel("Group delay", across, Scale(unit="input samples"), [curve(passed, delay)])
