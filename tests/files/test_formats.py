@@ -100,6 +100,13 @@ def test_the_first_job_runs_again(name):
     assert again.error == pytest.approx(stored.error, rel=0.1)
 
 
+def test_the_first_resampler_keeps_its_stages():
+    design = pw.load(THIRD / "resampler.json")
+    assert [(one.up, one.down) for one in design.stages] == [(1, 2), (1, 2)]
+    assert design.spec.bands[1].edges == (6000, float("inf"))
+    assert design.apply([1.0] * 200)[-1] == pytest.approx(1, abs=0.02)
+
+
 def test_the_first_system_keeps_its_routing_and_its_delays():
     system, impulse = pw.load(THIRD / "system.json"), signal.unit_impulse(40)
     sub, left, right = system.apply([impulse, 2 * impulse])

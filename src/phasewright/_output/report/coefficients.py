@@ -67,6 +67,8 @@ def own_panels(record: AnyRecord, titles: list[str]) -> Iterator[Panel]:
     if isinstance(record, BankRecord):
         yield from _in_time({printable(name): one for name, one in record.channels.items()}, with_impulse=True)
         return
+    if record.coefficients.ratio != (1, 1):  # A resampler has no one impulse response.
+        return
     system = record.coefficients.system
     user_axis = Axis.of(record.fs) if record.spec is None else goal_of(record.spec).axis
     axis = FrequencyAxis(user_axis, -np.pi * record.coefficients.is_complex)
