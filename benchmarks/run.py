@@ -13,6 +13,7 @@ NAMES = (
     "searches",
     "whole_job",
     "farrow",
+    "resampler",
     "rounding",
     "iir",
     "allpass",

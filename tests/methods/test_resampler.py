@@ -4,12 +4,14 @@ import functools
 import json
 import math
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
-from scipy import signal
+from device_filters import run_program
+from scipy import io, signal
 
 import phasewright as pw
 from phasewright._app.cli import main
@@ -170,3 +172,94 @@ def test_no_other_kind_takes_its_spec_or_its_stages():
     ):
         with pytest.raises(pw.SpecError, match="resampler"):
             call()
+
+
+def test_rounding_is_measured_again_and_auto_takes_the_fewest_bits(tmp_path):
+    rounded = designed("up").quantize("auto")
+    rounded.save(path := tmp_path / "d.json")
+    assert pw.load(path) == rounded
+    assert np.array_equal(
+        np.concatenate([b for *_, b in rounded.stages]) * 2.0**rounded.fraction_bits, rounded.integers
+    )
+    assert max(np.linalg.norm(np.delete(spectrum_after(rounded, f), f // 5)) for f in range(0, 3001, 50)) <= FLOOR
+    with pytest.warns(pw.DesignWarning, match="Use more bits"):
+        assert not designed("up").quantize(json.loads(path.read_text())["fixed_point"]["bits"] - 1).met
+
+
+@pytest.mark.parametrize("name", ["down", "up", "fraction-down"])
+def test_simulate_equals_upfirdn_on_integers(name):
+    rounded, x = designed(name).quantize(24), np.random.default_rng(3).integers(-2048, 2048, (2, 301))
+    y = x
+    for up, down, b in rounded.stages:
+        y = np.floor(signal.upfirdn(b, y, up, down)[:, : math.ceil(y.shape[1] * up / down)]).clip(-2048, 2047)
+    assert np.array_equal(rounded.simulate(x, 12), y)
+    assert np.array_equal(rounded.simulate(x[0] + 1j * x[1], 12), y[0] + 1j * y[1])
+
+
+STAGE_IN_C = """for (m = 0; m * F_STAGE#_DOWN < count * F_STAGE#_UP; m++) { int t = m * F_STAGE#_DOWN; y[m] = 0;
+    for (int k = 0; k < F_STAGE#_TAPS && k <= t / F_STAGE#_UP; k++)
+        y[m] += f_stage#[t % F_STAGE#_UP][k] * x[t / F_STAGE#_UP - k] / SCALE; }
+for (count = 0; count < m; count++) x[count] = y[count];
+"""
+
+
+@pytest.mark.parametrize(("name", "bits"), [("down", None), ("up", 24), ("fraction-up", None)])
+def test_the_c_header_runs(name, bits, tmp_path):
+    design, x = designed(name).quantize(bits) if bits else designed(name), np.random.default_rng(4).normal(size=200)
+    design.save(tmp_path / "f.h")
+    stages = "".join(STAGE_IN_C.replace("#", str(index + 1)) for index in range(len(design.stages)))
+    (tmp_path / "main.c").write_text(
+        f'#include <stdio.h>\n#include "f.h"\n#define SCALE {"(1 << F_FRACTION_BITS)" if bits else 1}\n'
+        f"double x[2000] = {{{', '.join(map(repr, x.tolist()))}}}, y[2000];\nint main(void) {{ int m, count = 200;\n"
+        f'{stages}for (m = 0; m < count; m++) printf("%.17g\\n", x[m]);\nreturn 0; }}\n'
+    )
+    run_program("gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "main.c", "-o", "main", cwd=tmp_path)
+    shown = np.array(run_program(str(tmp_path / "main"), cwd=tmp_path).split(), float)
+    assert shown == pytest.approx(by_upfirdn(design, x), abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["low-delay", "up"])
+def test_cmsis_dsp_runs_its_header(name, tmp_path):
+    dsp = pytest.importorskip("cmsisdsp")
+    design, x = designed(name), np.random.default_rng(5).normal(size=240)
+    design.save(tmp_path / "f.h", "cmsis")
+    y, arrays = x, re.findall(r"\] = \{(.*?)\};", (tmp_path / "f.h").read_text(), re.DOTALL)
+    for (up, down, _), text in zip(design.stages, arrays, strict=True):
+        taps = np.array(text.replace("f,", " ").split(), np.float32)
+        state = np.zeros(len(taps) // up + len(y) - 1, np.float32)
+        if up > 1:
+            dsp.arm_fir_interpolate_init_f32(
+                stage := dsp.arm_fir_interpolate_instance_f32(), up, len(taps), taps, state
+            )
+            y = dsp.arm_fir_interpolate_f32(stage, y)
+        else:
+            dsp.arm_fir_decimate_init_f32(stage := dsp.arm_fir_decimate_instance_f32(), len(taps), down, taps, state)
+            y = dsp.arm_fir_decimate_f32(stage, y)
+    assert y == pytest.approx(by_upfirdn(design, x), abs=1e-5)
+
+
+def test_the_other_formats_hold_each_stage_or_refuse(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    design = designed("down").quantize(24)
+    for name in ("f.npy", "f.mat", "f.coe"):
+        design.save(name)
+    matlab, files = io.loadmat("f.mat", squeeze_me=True), ["f.coe", "f-stage2.coe", "f-stage3.coe"]
+    for index, ((up, down, b), row) in enumerate(zip(design.stages, np.load("f.npy"), strict=True)):
+        assert (row["up"], row["down"]) == (up, down) == (matlab["up"][index], matlab["down"][index])
+        assert np.trim_zeros(row["b"], "b").tolist() == b.tolist() == matlab[f"b{index + 1}"].tolist()
+        words = (tmp_path / files[index]).read_text().partition("coefdata=")[2].strip(";\n").split(",")
+        assert np.array_equal(np.array(words, int), b * 2.0**design.fraction_bits)
+    for one, format in ((design, "wav"), (design, "csv"), (design, "cmsis"), (designed("fraction-up"), "cmsis")):
+        with pytest.raises(pw.FileError, match=r"[Uu]se (one of|the format c)"):
+            one.save("f.out", format)
+
+
+def test_spec_files_run_in_a_batch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, stages in (("a", "[2, 2]"), ("b", "1")):
+        (tmp_path / f"{name}.toml").write_text(
+            f'fs = 32000\n[filter]\ntype = "resampler"\nfs_out = "8 kHz"\nstages = {stages}\n'
+            "[[band]]\nedges = [0, 2000]\ntolerance = 0.02\n[[band]]\nedges = [6000, inf]\ngain = 0\ntolerance = 0.01\n"
+        )
+    assert main(["design", "a.toml", "b.toml", "-o", "out", "--bits", "20", "--fraction-bits", "shared"]) == 0
+    assert [len(pw.load(f"out/{name}.json").stages) for name in "ab"] == [2, 1]

@@ -11,6 +11,7 @@ from phasewright._output.exports.arrays import held_by_wav, render_csv, render_m
 from phasewright._output.exports.c_header import held_by_cmsis, native_fraction_bits, render_c_header, render_cmsis
 from phasewright._output.exports.fidelity import still_meets
 from phasewright._output.exports.fpga import FTR_FRACTION_BITS, held_by_ftr, render_coe, render_ftr, render_hex
+from phasewright._output.exports.multirate import chain_c_header, chain_cmsis, chain_coe, chain_npy, later_coe_files
 from phasewright._output.exports.players import (
     apo_taps_file,
     has_taps,
@@ -23,7 +24,7 @@ from phasewright._output.exports.players import (
 )
 from phasewright._output.report.show import picture, render_html
 from phasewright._result import AnyRecord, BankRecord, Record, channels_of, parametric_of, to_json
-from phasewright._spec import DirectForm, FarrowBranches, Sections, Structure, Taps
+from phasewright._spec import DirectForm, FarrowBranches, RateChain, Sections, Structure, Taps
 from phasewright._util.errors import FileError, located, shown, suggestion
 from phasewright._util.files import PathLike, as_path, write
 
@@ -55,12 +56,15 @@ class _Format:
     needs_settings: bool = False
     scale_limit: Callable[[int], int] | None = None
     companions: Callable[[AnyRecord, Path], dict[Path, bytes]] = lambda record, path: {}
+    render_chain: Callable[[Record, Path], str | bytes] | None = None  # For a resampler's stages.
 
     def refuses(self, record: Record) -> str | None:
         """What it cannot hold."""
         if self.needs_settings and not parametric_of(record):
             return "a filter that no peaks and shelves describe" + ", once it is rounded" * bool(record.fixed_point)
         given = record.coefficients
+        if isinstance(given, RateChain) and self.render_chain:
+            return None
         if self.structures is not None and type(given) not in self.structures:
             advice = "; for one fraction, save analyze(design.at(fraction), spec)"
             return given.name + (advice if isinstance(given, FarrowBranches) else "")
@@ -88,12 +92,25 @@ _FTR = Loss(held_by_ftr, "rounded to Q15", f"Search the rounding, with --bits 16
 _COEFFICIENTS = {
     "json": _of_any_result(lambda record, path: to_json(record, path.parent), "json"),
     "csv": _Format(render_csv, ("csv",), structures=_TABLES, takes_complex=True, takes_banks=True),
-    "npy": _Format(render_npy, ("npy",), structures=_TABLES, takes_complex=True, takes_banks=True),
-    "mat": _Format(render_mat, ("mat",), structures=(*_TABLES, DirectForm), takes_complex=True, takes_banks=True),
+    "npy": _Format(
+        render_npy, ("npy",), structures=_TABLES, render_chain=chain_npy, takes_complex=True, takes_banks=True
+    ),
+    "mat": _Format(
+        render_mat, ("mat",), structures=(*_TABLES, DirectForm, RateChain), takes_complex=True, takes_banks=True
+    ),
     "wav": _Format(render_wav, ("wav",), loss=_WAV, takes_banks=True),
-    "c": _Format(render_c_header, ("h", "hpp", "c"), structures=_TABLES, takes_complex=True, takes_banks=True),
-    "cmsis": _Format(render_cmsis, (), "h", scale_limit=native_fraction_bits, loss=_CMSIS, takes_banks=True),
-    "coe": _Format(render_coe, ("coe",), takes_complex=True),
+    "c": _Format(
+        render_c_header,
+        ("h", "hpp", "c"),
+        structures=_TABLES,
+        render_chain=chain_c_header,
+        takes_complex=True,
+        takes_banks=True,
+    ),
+    "cmsis": _Format(
+        render_cmsis, (), "h", scale_limit=native_fraction_bits, loss=_CMSIS, render_chain=chain_cmsis, takes_banks=True
+    ),
+    "coe": _Format(render_coe, ("coe",), takes_complex=True, render_chain=chain_coe, companions=later_coe_files),
     "hex": _Format(render_hex, ("hex", "mem"), takes_complex=True, needs_fixed_point=True),
     "sox": _Format(render_sox, borrowed_extension="txt"),
     "camilladsp": _Format(render_camilladsp, ("yml", "yaml"), takes_banks=True),
@@ -160,7 +177,10 @@ def rendered(record: AnyRecord, path: Path, format: str | None) -> Rendering:
     chosen = _FORMATS[name]
     with located(path):
         _check_holds(name, record)
-        content = chosen.render(record, path)
+        if chosen.render_chain and isinstance(record, Record) and isinstance(record.coefficients, RateChain):
+            content = chosen.render_chain(record, path)
+        else:
+            content = chosen.render(record, path)
         files = {path: content.encode() if isinstance(content, str) else content, **chosen.companions(record, path)}
         loss = chosen.loss
         if loss is None or not loss.applies(record):

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from phasewright._result.record import MAX_BITS, MIN_BITS, Record
-from phasewright._spec import DirectForm, FarrowBranches, Sections, Taps
+from phasewright._spec import DirectForm, FarrowBranches, RateChain, RateStage, Sections, Taps
 from phasewright._util.arrays import Complexes, Indices, Reals, as_array
 from phasewright._util.errors import SpecError, shown
 from phasewright._util.units import choice, whole_number
@@ -55,7 +55,7 @@ class Arithmetic:
 
 
 def check_simulable(record: Record) -> None:
-    if type(record.coefficients) not in (*ROUNDED_STRUCTURES, DirectForm):
+    if type(record.coefficients) not in (*ROUNDED_STRUCTURES, DirectForm, RateChain):
         raise SpecError(f"there is no integer arithmetic for {record.coefficients.name}. Use apply.")
     if record.fixed_point is None:
         raise SpecError("the design's coefficients are not integers. Call quantize() first, or add --bits.")
@@ -82,6 +82,10 @@ def simulated(record: Record, x: ArrayLike, arithmetic: Arithmetic) -> NDArray[A
             "Scale and round the signal, or give more bits."
         )
     y, shift, integers = np.array(parts, np.int64, order="C"), record.fixed_point.fraction_bits, record.integers
+    if isinstance(record.coefficients, RateChain):
+        for stage in record.coefficients.with_values(integers).stages:
+            y = _through_stage(stage, shift, y, arithmetic)
+        return y[..., 0] + 1j * y[..., 1] if is_complex else y[..., 0]
     for signal in y.reshape(-1, *y.shape[-2:]) if y.size else ():  # Each has a row for each sample.
         if integers.ndim == 1:
             signal[:] = _through_taps(integers, shift, signal, arithmetic)
@@ -107,6 +111,17 @@ def _through_taps(taps: NDArray[Any], shift: int, x: Indices, arithmetic: Arithm
     y = total >> (wanted - dropped) if wanted >= dropped else total << -wanted
     y, limit = (y + 1) >> 1 if arithmetic.rounds else y, arithmetic.full_scale
     return ((y + limit) & (2 * limit - 1)) - limit if arithmetic.wraps else y.clip(-limit, limit - 1)
+
+
+def _through_stage(stage: RateStage, shift: int, x: Indices, arithmetic: Arithmetic) -> Indices:
+    """Each phase of a resampler's stage is an FIR filter, of which some outputs are kept."""
+    newest, phase = np.divmod(np.arange(0, x.shape[-2] * stage.up, stage.down), stage.up)
+    y = np.zeros((*x.shape[:-2], len(phase), x.shape[-1]), np.int64)
+    for number, taps in enumerate(stage.phases):
+        kept = np.flatnonzero(phase == number)
+        for channel in np.ndindex(x.shape[:-2]) if kept.size else ():
+            y[channel][kept] = _through_taps(taps, shift, x[channel], arithmetic)[newest[kept]]
+    return y
 
 
 def _through_sections(sos: Indices, shift: int, x: list[int], arithmetic: Arithmetic) -> list[int]:

@@ -37,6 +37,11 @@ class RateStage(NamedTuple):
     down: int
     b: Reals
 
+    @property
+    def phases(self) -> Reals:
+        """The taps in polyphase order: row p has b[p], b[p + up], ..., and zeros fill the last column."""
+        return np.pad(self.b, (0, -len(self.b) % self.up)).reshape(-1, self.up).T
+
     def filter_block(self, block: Complexes, state: Any) -> tuple[Complexes, Any]:
         """The state is the input that is still needed, from a multiple of `down`, and how much of its output is out."""
         from scipy.signal import upfirdn
@@ -91,6 +96,15 @@ class RateChain(Structure):
             costs.append(rate * int(np.count_nonzero(stage.b)) / stage.down)
             rate *= stage.up / stage.down
         return costs
+
+    @property
+    def values(self) -> Reals:
+        """The stages' taps, end to end."""
+        return np.concatenate([stage.b for stage in self.stages])
+
+    def with_values(self, values: Reals) -> "RateChain":
+        parts = np.split(values, np.cumsum([len(stage.b) for stage in self.stages[:-1]], dtype=int))
+        return RateChain(tuple(stage._replace(b=b) for stage, b in zip(self.stages, parts, strict=True)))
 
     @property
     def arrays(self) -> dict[str, NDArray[Any]]:

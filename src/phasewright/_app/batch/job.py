@@ -175,9 +175,10 @@ class Job:
         """Of several channels, it gives the figures of the worst."""
         final = max(_summarised(result), key=lambda record: record.error or 0)
         given, word = unrounded[0].coefficients, final.fixed_point
+        size = f"order {given.system.order}" if given.taps is None else f"{len(given.taps):,} taps"
         scales = [scale for scale in map(self.export.finest_scale, unrounded) if scale is not None]
         return Summary(
-            size=f"order {given.system.order}" if given.taps is None else f"{len(given.taps):,} taps",
+            size=size if given.ratio == (1, 1) else given.size,
             error=None if final.error is None else float(final.error),
             latency=float(final.latency),
             status=final.status,

@@ -13,6 +13,7 @@ from phasewright._output.exports.text import values_of
 from phasewright._result import (
     AnyRecord,
     BankRecord,
+    ChainScore,
     Check,
     Record,
     Score,
@@ -21,7 +22,7 @@ from phasewright._result import (
     score,
     score_of,
 )
-from phasewright._spec import MAX_TAPS, Sections, Taps, goal_of
+from phasewright._spec import MAX_TAPS, RateChain, Sections, Taps, goal_of
 from phasewright._util.errors import FileError, warn
 
 # A design sits right on its hard limits, so that any rounding passes them. This much is let go:
@@ -54,6 +55,11 @@ def _channel_meets(record: Record, held: NDArray[Any], form: str, remedy: str) -
     if np.array_equal(held, values_of(record)):
         return record.met
     held = held.astype(float)
+    if isinstance(record.coefficients, RateChain):
+        chain = ChainScore.of(replace(record, coefficients=record.coefficients.with_values(held)))
+        if record.met and not chain.met:
+            warn(f"{form}, {'; '.join(chain.misses())}. Use the format c, which holds doubles.")
+        return record.met and chain.met
     coefficients = Taps(held) if held.ndim == 1 else Sections(held)
     if coefficients.pole_radius >= 1 > record.coefficients.pole_radius:
         warn(f"{form}, the filter is unstable: a pole has the radius {coefficients.pole_radius:.9g}. {remedy}")

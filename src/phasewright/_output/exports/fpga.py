@@ -47,6 +47,8 @@ def layout(record: Record) -> str:
 def vectors(record: Record, path: Path, arithmetic: Arithmetic) -> dict[Path, bytes]:
     """The files NAME-input.hex and NAME-output.hex. The parts that cannot overflow come first."""
     check_simulable(record)
+    if record.coefficients.ratio != (1, 1):
+        raise FileError("there are no test vectors for a resampler. Run simulate() on a signal of your own.")
     if (figures := figures_of(record)) is None:
         raise FileError("the filter rings for too long for test vectors. Run simulate() on a signal of your own.")
     limit, h = arithmetic.full_scale, np.abs(figures.impulse) + np.abs(figures.largest)

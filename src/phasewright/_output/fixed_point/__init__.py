@@ -10,6 +10,7 @@ import numpy as np
 from phasewright._dsp import Cascade, VariableDelay
 from phasewright._optim.search import SizeSchedule, least_size
 from phasewright._output.fixed_point.lattice import Tuning
+from phasewright._output.fixed_point.multirate import chain_word, quantized_chain
 from phasewright._output.fixed_point.objective import RoundingObjective, Verdict
 from phasewright._output.fixed_point.search import roundings
 from phasewright._output.fixed_point.unknowns import ScaleLimit, SectionUnknowns, Unknowns, unknowns_of
@@ -29,7 +30,7 @@ from phasewright._result import (
     quotient,
 )
 from phasewright._result.integers import ROUNDED_STRUCTURES
-from phasewright._spec import DirectForm, Sections, Structure, goal_of, whole_fractions
+from phasewright._spec import DirectForm, RateChain, Sections, Structure, goal_of, whole_fractions
 from phasewright._util.arrays import Complexes, Reals
 from phasewright._util.errors import Note, SpecError, located, quietly, warn
 from phasewright._util.threads import one_blas_pool
@@ -143,6 +144,8 @@ def quantized(
     length, fraction = read_word(bits, fraction_bits)
     if isinstance(record.coefficients, DirectForm):
         raise SpecError("a recursive filter in direct form does not survive rounding. Give it as sections (tf2sos).")
+    if isinstance(record.coefficients, RateChain):
+        return quantized_chain(record, length, fraction, limit)
     if type(record.coefficients) not in ROUNDED_STRUCTURES:
         raise SpecError(f"quantize cannot round {record.coefficients.name}. It takes taps, sections or branches.")
     objective = RoundingObjective(record)
@@ -173,6 +176,8 @@ def quantized(
 
 def finest_scale(record: Record, bits: int, limit: ScaleLimit | None) -> int:
     """The fraction bits that `quantized` would choose."""
+    if isinstance(record.coefficients, RateChain):
+        return chain_word(record.coefficients, bits, None, limit).fraction_bits
     return unknowns_of(record, bits, None, limit).word.fraction_bits
 
 
