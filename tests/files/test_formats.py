@@ -41,7 +41,12 @@ def test_a_saved_result_opens_whole_and_keeps_its_meaning(path, tmp_path):
     assert "damaged" not in str(result)
     assert result.delay is None or f"{result.delay:.3f}".rstrip("0.") in str(result)
 
-    impulse = signal.unit_impulse(40)
+    impulse = expected = signal.unit_impulse(40)
+    if "stages" in stored:
+        for stage in stored["stages"]:
+            expected = signal.upfirdn(stage["b"], expected, stage["up"], stage["down"])
+        assert result.apply(impulse) == pytest.approx(expected[: round(40 * stored["filter"]["fs_out"] / result.fs)])
+        return
     for design, own in [(result[name], own) for name, own in stored.get("channels", {}).items()] or [(result, stored)]:
         if "sos" in own:
             expected = signal.sosfilt(own["sos"], impulse)

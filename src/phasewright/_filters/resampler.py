@@ -300,7 +300,7 @@ class _Stage:
 
     def _power(self, gains: Reals) -> Reals:
         """Return at each frequency the summed power, in the stop band, of the sine that has a component there."""
-        return np.bincount(self.sine, (gains * self.is_stop) ** 2)[self.sine]
+        return np.bincount(self.sine, (gains * self.is_stop) ** 2).astype(float)[self.sine]
 
     def _room(self, shares: Reals, counted: Any) -> Reals:
         """Return for each frequency of the stage the inverse of the largest share among those that fold onto it."""

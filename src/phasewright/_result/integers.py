@@ -113,7 +113,7 @@ def _through_taps(taps: NDArray[Any], shift: int, x: Indices, arithmetic: Arithm
     return ((y + limit) & (2 * limit - 1)) - limit if arithmetic.wraps else y.clip(-limit, limit - 1)
 
 
-def _through_stage(stage: RateStage, shift: int, x: Indices, arithmetic: Arithmetic) -> Indices:
+def _through_stage(stage: RateStage, shift: int, x: Indices, arithmetic: Arithmetic) -> NDArray[np.int64]:
     """Each phase of a resampler's stage is an FIR filter, of which some outputs are kept."""
     newest, phase = np.divmod(np.arange(0, x.shape[-2] * stage.up, stage.down), stage.up)
     y = np.zeros((*x.shape[:-2], len(phase), x.shape[-1]), np.int64)
