@@ -9,6 +9,7 @@ from pathlib import Path
 
 NAMES = (
     "fir",
+    "energy",
     "long",
     "searches",
     "whole_job",

@@ -141,6 +141,51 @@ def test_files_and_pictures_hold_the_limits(tmp_path):
     assert re.search(r"1 pass .* 1% \(-40.0 dB\) .* met", str(loaded))
 
 
+@TIGHT
+@pytest.mark.parametrize("limits", [{}, {"max_tap_sum": 1.3}, {"max_noise_gain": 0.85}])
+def test_a_variable_delay_reaches_the_optimum_of_cvxpy(limits):
+    import cvxpy as cp
+
+    band, (nodes, weights) = Band((0, 0.6), rms_tolerance=0.02), np.polynomial.legendre.leggauss(16)
+    design = pw.farrow(6, Spec(band, delay=2.5, max_gain=np.inf, **limits), degree=2)
+    branches, level, w, kept = cp.Variable((3, 6)), cp.Variable(), 0.3 * np.pi * (1 + nodes), []
+    for fraction in np.linspace(-0.5, 0.5, 41):
+        h = fraction ** np.arange(3) @ branches
+        error = np.exp(-1j * np.outer(w, np.arange(6))) @ h - np.exp(-1j * w * (2.5 + fraction))
+        kept.append(cp.norm(cp.multiply(np.sqrt(weights / 2), error)) <= 0.02 * level)
+        for key, limit in limits.items():
+            order = 1 if key == "max_tap_sum" else 2
+            kept.append(cp.norm(h, order) <= limit)
+            assert np.linalg.norm(design.at(fraction).b, order) <= limit
+    assert design.status == "optimal"
+    assert design.error == pytest.approx(cp.Problem(cp.Minimize(level), kept).solve(solver=cp.CLARABEL), rel=2e-3)
+
+
+def test_poles_take_an_rms_tolerance_by_least_squares_alone():
+    design = pw.iir(8, spec := Spec(CHANNEL, delay=10), method="least-squares")
+    worst = max(
+        rms(design.b, band, 10, design.a) / allowed for band, allowed in zip(CHANNEL, (0.01, 10**-2.5), strict=True)
+    )
+    assert design.error == pytest.approx(worst, rel=1e-4)
+    assert design.met
+    with pytest.raises(pw.SpecError, match=r"rms_tolerance only with method"):
+        pw.iir(8, spec)
+    with pytest.raises(pw.SpecError, match=r"cannot take max_tap_sum"):
+        pw.iir(8, Spec(Band((0, 0.4)), max_tap_sum=2))
+
+
+@pytest.mark.parametrize("method", ["least-squares", "minimax"])
+def test_an_equaliser_keeps_its_noise_gain(method):
+    f = np.linspace(0, 50e6, 201)
+    job = {"response": pw.Response(f, 1 / (1 + 1j * f / 25e6)), "band": (0, 45e6), "fs": 100e6, "method": method}
+    free = pw.equalize(**job, numtaps=15)
+    limited = pw.equalize(**job, numtaps=15, max_noise_gain=(limit := 0.9 * np.linalg.norm(free.b)))
+    assert 0.99 * limit < np.linalg.norm(limited.b) <= limit
+    assert re.search(r"max_noise_gain .* kept", str(limited))
+    with pytest.raises(pw.SpecError, match="max_noise_gain is for an FIR filter"):
+        pw.equalize(**job, order=4, max_noise_gain=1)
+
+
 def test_a_percentage_is_only_for_shares():
     assert Band((0, 1), tolerance="0.5 %").tolerance == 0.005
     with pytest.raises(pw.SpecError, match="delay_tolerance"):

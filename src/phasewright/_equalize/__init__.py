@@ -44,6 +44,7 @@ def equalize(
     max_latency: float | str | None = None,
     phase_offset: Literal["auto", "free"] | float | str = "auto",
     max_boost: float | str = "6 dB",
+    max_noise_gain: float | str | None = None,
     smoothing: Literal["auto"] | float | str = "auto",
     window: Literal["auto"] | float | str = "auto",
     max_pre_ringing: Literal["auto"] | str = "auto",
@@ -112,6 +113,8 @@ def equalize(
         delay has a tolerance, it is "free".
     max_boost
         A hard limit on the filter's gain at every frequency, in decibels.
+    max_noise_gain
+        For `numtaps`: a hard limit on the factor by which the filter amplifies white noise, such as "2 dB".
     smoothing
         A width in octaves, such as "1/6"; 0 for none. "auto" smooths only a full-range room.
     window

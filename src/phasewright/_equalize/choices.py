@@ -42,6 +42,7 @@ def choose_task(
     task = Task(
         span, Trace(measured, span), curve, is_absolute, "both", options.max_boost / NEPER, options.phase_offset
     )
+    task = replace(task, max_noise_gain=options.max_noise_gain)
     if not is_absolute:
         task = replace(task, level=-float(np.median(task.needed_level(span.even_points(2048)))))
     roughness = 0.0 if is_absolute and not span.is_audio else _roughness(task)

@@ -137,6 +137,7 @@ class Task:
     correct: str
     max_boost: float  # In nepers, as all levels are.
     phase_offset: float | None = None  # Added to the aim's phase. None leaves it free.
+    max_noise_gain: float | None = None  # A factor.
     level: float = 0.0  # Added to the aim's.
     added: AddedPhase | None = None  # If given, the filter adds this phase, whatever that of the plant.
     plants: list[Response] | None = None  # If given, the error is that of the worst of these, not of the plant.

@@ -316,6 +316,7 @@ def _grid_problem(correction: Correction, numtaps: int, outside: str) -> GridPro
         floor=floor,
         ceiling=ceiling,
         max_level=task.max_boost,
+        max_norm=task.max_noise_gain or np.inf,
         offset_is_free=task.offset_is_free,
         lag=task.added.lag if task.added else 0.0,
         lead=correction.lead,

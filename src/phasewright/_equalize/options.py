@@ -12,6 +12,7 @@ from phasewright._equalize.direct_sound import Window
 from phasewright._filters.parametric import MAX_BIQUADS
 from phasewright._filters.parametric.fit import LEAST_Q
 from phasewright._spec import KINDS, MAX_ORDER, MAX_TAPS, Band
+from phasewright._spec.constraint import read_limit
 from phasewright._util.errors import SpecError, located, shown
 from phasewright._util.units import as_quantity, choice, count_or_auto, hertz, is_auto, quantity
 
@@ -52,6 +53,7 @@ class Options:
     phase_offset: float | None  # Radians.
     frees_phase_offset: bool
     max_boost: float  # dB
+    max_noise_gain: float | None  # A factor.
     smoothing: float | None
     outside: str | None
     tolerances: dict[str, Any]
@@ -82,6 +84,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
     frequencies = () if given["frequencies"] is None else _frequencies(given["frequencies"])
     biquads = len(frequencies) if frequencies and given["biquads"] is None else given["biquads"]
     is_fixed = bool(frequencies) or given["q"] is not None
+    noise_gain = math.inf if given["max_noise_gain"] is None else read_limit("max_noise_gain", given["max_noise_gain"])
     options = Options(
         edges=_edges(given["band"]),
         center=None if given["center"] is None else hertz("center", given["center"]),
@@ -103,6 +106,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
         phase_offset=None if is_word("phase_offset", "free") else unless_auto("phase_offset", _angle),
         frees_phase_offset=is_word("phase_offset", "free"),
         max_boost=_gain_limit("max_boost", given["max_boost"]),
+        max_noise_gain=None if math.isinf(noise_gain) else noise_gain,
         smoothing=unless_auto("smoothing", _octaves),
         outside=one_of("outside", OUTSIDES),
         tolerances={kind: given[kind] for kind in KINDS[1:] if given[kind] is not None},
@@ -268,6 +272,10 @@ def _check_combination(options: Options) -> None:
         "shapes": options.has_only_peaks,
         "max_cut": options.max_cut < math.inf,
     }
+    if options.max_noise_gain and options.size_name != "numtaps":
+        raise SpecError(
+            f"max_noise_gain is for an FIR filter. Drop it, or give numtaps in place of {options.size_name}."
+        )
     if options.is_parametric:
         _check_biquads(options)
     elif name := next((name for name, given in for_biquads.items() if given), ""):

@@ -92,7 +92,15 @@ def _spec(
     if is_allpass:
         return Spec(bands, fs=span.fs, delay=delay, **behind)
     bands.append(Band(span.axis, gain=0, tolerance=math.exp(task.max_boost), hard=True, use_plant=False))
-    return Spec(bands, fs=span.fs, delay=delay, max_gain=math.inf, center=span.center, **behind)
+    return Spec(
+        bands,
+        fs=span.fs,
+        delay=delay,
+        max_gain=math.inf,
+        max_noise_gain=task.max_noise_gain,
+        center=span.center,
+        **behind,
+    )
 
 
 def behind_the_plant(spec: Spec, task: Task) -> Spec:

@@ -18,6 +18,8 @@ from phasewright._spec import (
     FarrowBranches,
     GainCap,
     Goal,
+    ImpulseNorm,
+    RmsTarget,
     SpecLike,
     Structure,
     Takes,
@@ -35,7 +37,8 @@ from phasewright._util.units import decibels
 _PENALTY = 1e6  # For breaking a hard limit: a delay that keeps it comes first.
 _ROUND_OFF = 1e-9  # Added to every error, so that rounding cannot unseat a plain delay.
 _VARIABLE_DELAY = Takes(
-    (Target, GainCap), "a variable delay cannot be judged by {}. Drop it, or analyze design.at(fraction)."
+    (Target, GainCap, RmsTarget, ImpulseNorm),
+    "a variable delay cannot be judged by {}. Drop it, or analyze design.at(fraction).",
 )
 
 

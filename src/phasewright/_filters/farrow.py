@@ -30,15 +30,22 @@ from phasewright._optim.search import DelaySurrogate, SizeSchedule, least_size
 from phasewright._result import ensemble_quadrature, fraction_nodes, gain_maxima, squares_details
 from phasewright._spec import (
     MAX_TAPS,
+    Constraint,
     FarrowBranches,
     GainCap,
     Goal,
+    ImpulseNorm,
+    Kind,
+    RmsCheck,
+    RmsTarget,
     SpecLike,
     Structure,
     Takes,
     Target,
     as_spec,
+    norms_by_fraction,
     read_fraction,
+    scored_kinds,
     whole_fractions,
 )
 from phasewright._util.arrays import Complexes, Reals
@@ -79,6 +86,7 @@ class FarrowMesh:
     fraction: tuple[float, float]
     bands: dict[Target, Points]
     cap: Points
+    norms: dict[Constraint, Reals]  # The fractions at which each limit on energy is held.
     exact: tuple[float, ...] = ()  # The fractions at which the filter must be a plain delay by whole samples.
 
     @classmethod
@@ -86,9 +94,16 @@ class FarrowMesh:
         mesh = Mesh.over(goal, numtaps, Tuning.density)
         # These include the peaks of the Chebyshev polynomial of the next degree, which the error much resembles.
         fractions = np.interp(-np.cos(np.linspace(0, np.pi, 2 * degree + 3)), [-1, 1], fraction)
-        bands = {band: every_pair(w, fractions) for band, w in mesh.bands.items()}
+        bands = {band: every_pair(w, fractions) for band, w in mesh.bands.items() if scored_kinds(band)}
         branch = Layout(numtaps, goal.real_taps, mesh.layout.fft_size * 2)
-        return cls(branch, degree, fraction, bands, every_pair(mesh.places[goal.gain_cap], fractions))
+        return cls(
+            branch,
+            degree,
+            fraction,
+            bands,
+            every_pair(mesh.places[goal.gain_cap], fractions),
+            dict.fromkeys(goal.others, fractions),
+        )
 
     @property
     def numtaps(self) -> int:
@@ -121,7 +136,16 @@ class FarrowMesh:
         for ends, found in zip(capped, maxima, strict=True):
             near = found.values > Tuning.peak_share
             cap.append(self._with_neighbours(np.array([found.w[near], found.fractions[near]]), *ends))
-        return replace(self, bands=bands, cap=np.hstack([self.cap, *cap]))
+        norms = dict(self.norms)
+        for one in candidate.score.all:
+            if isinstance(one, RmsCheck) and one.by_fraction:
+                worst = one.by_fraction.above(Tuning.peak_share * (1 if one.target.hard else level))
+            elif isinstance(one.target, ImpulseNorm):
+                worst = norms_by_fraction(system, one.target.order).above(Tuning.peak_share * one.target.limit)
+            else:
+                continue
+            norms[one.target] = np.union1d(norms[one.target], worst)
+        return replace(self, bands=bands, cap=np.hstack([self.cap, *cap]), norms=norms)
 
     def _with_neighbours(self, peaks: Points, low: float, high: float) -> Points:
         """A peak moves a little at the next solve: by about a fifth of the first mesh's step, either way."""
@@ -145,6 +169,10 @@ class FarrowMesh:
             blocks.append(
                 (EqualityConstraints.at(w, factor=1.0, target=np.exp(-1j * w * np.rint(delay + fractions))), points)
             )
+        for one, fractions in self.norms.items():
+            for fraction in fractions:
+                for rows in one.rows(self.numtaps, delay + fraction, fractions):
+                    blocks.append((replace(rows, label=(one, fraction)), every_pair(rows.place, np.array([fraction]))))
         return Problem(self.whole, list(self.in_branches(blocks)))
 
     @property
@@ -155,17 +183,20 @@ class FarrowMesh:
     def in_branches(self, blocks: list[tuple[Any, Points]]) -> Iterator[Any]:
         """Blocks of one filter, as blocks of the variable one."""
         w, fractions = np.hstack([points for _, points in blocks])
-        domain, start = functools.partial(Branches, self.branch, w, np.interp(fractions, self.fraction, [-1, 1])), 0
+        x, start = np.interp(fractions, self.fraction, [-1, 1]), 0
+        domains = {block.domain: functools.partial(Branches, block.domain, self.branch, w, x) for block, _ in blocks}
         for block, _ in blocks:
-            yield replace(block, place=np.arange(start, start := start + len(block), dtype=float), domain=domain)
+            yield replace(
+                block, place=np.arange(start, start := start + len(block), dtype=float), domain=domains[block.domain]
+            )
 
 
 def every_pair(w: Reals, fractions: Reals) -> Points:
     return np.reshape(np.meshgrid(w, fractions), (2, -1))
 
 
-def delayed_cones(band: Target, points: Points, delay: float) -> ConeConstraints:
-    discs = band.cones("tolerance", points[0], delay)
+def delayed_cones(band: Target, points: Points, delay: float, kind: Kind = "tolerance") -> ConeConstraints:
+    discs = band.cones(kind, points[0], delay)
     return replace(discs, target=discs.target * np.exp(-1j * points.prod(axis=0)))
 
 
@@ -183,7 +214,9 @@ def _least_squares(goal: Goal, delay: float, mesh: FarrowMesh) -> Outcome[Fir]:
     for ensemble in (ensemble for ensemble in goal.ensembles if not ensemble.targets[0].hard):
         w, root_weights = ensemble_quadrature(ensemble, mesh.numtaps, delay)
         points, scale = every_pair(w, fractions), np.outer(np.sqrt(shares), root_weights).ravel()
-        blocks.append((merged((delayed_cones(band, points, delay) for band in ensemble.targets), scale)[0], points))
+        for kind in scored_kinds(ensemble.targets[0]) + ensemble.targets[0].rms_kinds:
+            each = (delayed_cones(band, points, delay, kind) for band in ensemble.targets)
+            blocks.append((merged(each, scale)[0], points))
     squares = Squares(list(mesh.in_branches(blocks))) if blocks else None
 
     def problem_on(mesh: FarrowMesh) -> Problem:
@@ -207,7 +240,8 @@ class FarrowFamily(Family[Fir]):
     """With no `degree`, it searches among the families of each one."""
 
     takes = Takes(
-        (Target, GainCap), 'a variable delay cannot take {}. Drop it, or design one fraction with type = "fir".'
+        (Target, GainCap, RmsTarget, ImpulseNorm),
+        'a variable delay cannot take {}. Drop it, or design one fraction with type = "fir".',
     )
     has_middle_tap = limits_peaking = True
 
@@ -274,15 +308,13 @@ class FarrowFamily(Family[Fir]):
 
         floors = [0.0]
         for band in (
-            band for band in self.goal.bands if not band.is_stop and not band.is_pin and (band.stated or is_weighted)
+            band for band in self.goal.bands if not band.is_stop and not band.is_pin and (band.is_stated or is_weighted)
         ):
             w = band.dense_grid
             miss = 2 * np.abs(jv(self._degree + 1, w * (self._fraction[1] - self._fraction[0]) / 2)) * band.gain(w)
-            floors.append(
-                (
-                    np.minimum(miss, band.gain(w)) * band.weight(w) ** is_weighted / band.tolerance("tolerance", w)[1]
-                ).max()
-            )
+            miss = np.minimum(miss, band.gain(w)) * band.weight(w) ** is_weighted
+            floors += [(miss / band.tolerance(kind, w)[1]).max() for kind in scored_kinds(band)]
+            floors += [np.sqrt(np.mean((miss / band.tolerance(kind, w)[1]) ** 2)) for kind in band.rms_kinds]
         return float(max(floors))
 
     def limits(self, best: Fir) -> Iterator[Note]:
@@ -361,7 +393,7 @@ def farrow(
         The length of each branch, and the highest power of μ. Either or both may be "auto", for the fewest
         coefficients that meet the spec's tolerances.
     spec
-        What is wanted at every μ, which adds to the bulk delay. Its bands take a complex `tolerance` only.
+        What is wanted at every μ, which adds to the bulk delay. Its bands take only `tolerance` and `rms_tolerance`.
     fraction
         The lowest and the highest μ, in samples.
     method

@@ -4,7 +4,7 @@ from phasewright._spec.axis import Axis
 from phasewright._spec.band import KINDS, Band, Kind
 from phasewright._spec.constraint import Check, Constraint, PointCheck
 from phasewright._spec.curve import CurveLike, read_curve
-from phasewright._spec.energy import RmsCheck, RmsTarget, impulse_norm, quadrature
+from phasewright._spec.energy import ImpulseNorm, RmsCheck, RmsTarget, impulse_norm, norms_by_fraction, quadrature
 from phasewright._spec.goal import CapCheck, GainCap, Goal, Takes
 from phasewright._spec.impulse import Waveform
 from phasewright._spec.mask import Asked, Mask, MaskCheck, TimeTarget

@@ -28,7 +28,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TURN = 4.0  # Radians by which the integrand may turn in one panel: eight nodes then integrate it to 1e-13.
 _FIRST_PLANTS = 3  # Any others get rows only once they prove to be among the worst.
 _LONGEST = 1 << 21  # Samples of an impulse response that are added up.
-_FRACTIONS = 65  # At which a variable delay is sampled, before its peaks are refined.
+_FRACTIONS = 129  # At which a variable delay is sampled, before its peaks are refined.
 
 
 def quadrature(band: Target, numtaps: int, delay: float, critical_points: Reals) -> tuple[Reals, Reals]:
@@ -64,7 +64,26 @@ class RmsTarget(Constraint):
         return w, root_weights / np.linalg.norm(root_weights)
 
     def measure(self, system: Cascade, delay: float, is_allpass: bool) -> list[Check]:
-        return [RmsCheck(Deviation(system, self.band, delay, judged_points(system, self.band, is_allpass)), self)]
+        check = RmsCheck(Deviation(system, self.band, delay, judged_points(system, self.band, is_allpass)), self)
+        if not isinstance(system, VariableDelay):
+            return [check]
+        w, root_weights = check.nodes
+        scales = [root_weights * self.band.weight(w)]
+        if self.band.curves["weight"].constant is None:  # The error may then be at its worst at another fraction.
+            scales.append(root_weights)
+        found = (self._by_fraction(system, delay, w, scale) for scale in scales)
+        return [RmsCheck(Deviation(system.at(one.where), self.band, delay + one.where), self, one) for one in found]
+
+    def _by_fraction(self, system: VariableDelay, delay: float, w: Reals, scale: Reals) -> Peaks:
+        scale = scale / self.band.tolerance("rms_tolerance", w)[1]
+        branches = np.array([Cascade([branch]).response(w) for branch in system.branches])
+        branches, wanted = branches * scale * self.band.plant.response(w), scale * self.band.response(w, delay)
+
+        def norms(fractions: Reals) -> Reals:
+            reached = np.vander(fractions, len(branches), increasing=True) @ branches
+            return np.linalg.norm(reached - wanted * np.exp(-1j * np.outer(fractions, w)), axis=1)
+
+        return find_peaks(norms, system.fractions(_FRACTIONS))
 
     def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[NormConstraint]:
         if places.size or self.plant_number <= _FIRST_PLANTS:
@@ -83,6 +102,7 @@ class RmsTarget(Constraint):
 class RmsCheck(PointCheck):
     deviation: Deviation
     target: RmsTarget
+    by_fraction: Peaks | None = None  # Of a variable delay, which is checked at the worst of them.
     kind = "rms_tolerance"
 
     @cached_property
@@ -137,6 +157,7 @@ class RmsCheck(PointCheck):
         weight = band.curves["weight"].constant
         asked += "" if weight == 1 else ", weight varies" if weight is None else f", weight {weight:g}"
         reached += f", plant {band.plant_number}" * bool(band.plant_number)
+        reached += f" at μ = {round(self.by_fraction.where, 6):z.3g}" if self.by_fraction else ""
         name, span = f"{band.number} {'stop' if band.is_stop else 'pass'}", band.axis.text(band.low, band.high)
         return Description("R.m.s. errors", {"band": name, "range": span, "asked": asked, "reached": reached})
 
@@ -163,17 +184,20 @@ def norms_by_fraction(system: VariableDelay, order: int) -> Peaks:
     return find_peaks(norms, system.fractions(_FRACTIONS))
 
 
-class NoiseGain(UpperLimit):
+class ImpulseNorm(UpperLimit):
+    order: int
+
     def values(self, system: Cascade) -> Complexes:
-        return np.array([impulse_norm(system, 2)])
+        return np.array([impulse_norm(system, self.order)])
 
-    def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[NormConstraint]:
-        yield NormConstraint.at(np.arange(numtaps), TAPS, label=self, factor=1 / self.limit, hard=True)
+    def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[Limits]:
+        kind = SumConstraint if self.order == 1 else NormConstraint
+        yield kind.at(np.arange(numtaps), TAPS, label=self, factor=1 / self.limit, hard=True)
 
 
-class TapSum(UpperLimit):
-    def values(self, system: Cascade) -> Complexes:
-        return np.array([impulse_norm(system, 1)])
+class NoiseGain(ImpulseNorm):
+    order = 2
 
-    def rows(self, numtaps: int, delay: float, places: Reals) -> Iterator[SumConstraint]:
-        yield SumConstraint.at(np.arange(numtaps), TAPS, label=self, factor=1 / self.limit, hard=True)
+
+class TapSum(ImpulseNorm):
+    order = 1

@@ -34,6 +34,7 @@ _OPTIONS = {
         ("max_latency", "DELAY", "a ceiling for the automatic latency"),
         ("phase_offset", "ANGLE", "the constant phase that is left; free; or auto (default), which keeps pulses"),
         ("max_boost", "GAIN", "a hard limit on the gain at every frequency (default: 6dB)"),
+        ("max_noise_gain", "GAIN", "a hard limit on the gain for white noise, such as 2dB (default: none)"),
         ("smoothing", "OCTAVES", "such as 1/6, or 0 for none (default: auto)"),
         ("window", "LENGTH", "keep only the direct sound: a gate such as 5ms, or 8cycles; 0 for none (default: auto)"),
         ("max_pre_ringing", "LEVEL", "ahead of any measurement's direct sound (default: -60dB in a room)"),

@@ -6,6 +6,8 @@ The taps h minimise the mean over the bins of W·|H - D|², plus Σ p[n]·|h[n]|
 
 T is Toeplitz, so conjugate gradients solve them in O(N log N) a step (Chan and Ng, "Conjugate gradient methods for
 Toeplitz systems", 1996). Bounds on the gain are kept by a quadratic penalty, whose weight rises where one is broken.
+A limit on Σ |h[n]|² adds a constant λ to p, found by Newton's method on 1/‖h‖ (Moré and Sorensen, "Computing a trust
+region step", 1983).
 Where only the gain counts, D takes the phase of the last solution (Kassakian, "Magnitude least-squares fitting via
 semidefinite programming with applications to beamforming and multidimensional filter design", 2005).
 """
@@ -39,6 +41,10 @@ class Tuning:
     inset_inside, inset_outside = 0.08 / NEPER, 0.3 / NEPER  # How far within a broken bound the penalty aims.
     phase_pull = 0.1  # Radians: the most phase error that one solve tries to mend.
     far_off = 5.0  # Times a tolerance: more weight would not mend such a miss, only spread it.
+
+    # The limit on the noise gain.
+    norm_margin = 1e-3  # The share by which the taps aim below it.
+    norm_steps = 20
 
     # The penalty on the taps near each end.
     taper, quiet_taper = 1e-3, 3.0  # At the last tap, against a weight of 1.
@@ -126,6 +132,7 @@ class GridProblem:
     floor: Reals
     ceiling: Reals
     max_level: float  # Unlike the ceiling, it is sure to hold, and between the bins too.
+    max_norm: float = math.inf  # Of the taps. It is sure to hold too, and comes before the floor.
     offset_is_free: bool = False  # Whether a constant phase in the band is no error.
     lag: float = 0.0  # Samples from the delay to the peak of the desired impulse response,
     lead: float = math.inf  # and how many the taps may start ahead of that peak.
@@ -172,9 +179,15 @@ class GridProblem:
 
     def constrained(self, fit: GridFit, tolerances: Tolerances = None, *, delay_is_free: bool = False) -> GridFit:
         """Bring a fit within the bounds. Weight is added where a tolerance is missed, if that mends the miss."""
-        fit = self._iterated(fit, None, delay_is_free)[0]
+        free = self._iterated(fit, None, delay_is_free, math.inf)[0]
+        if (excess := float(np.linalg.norm(free.taps)) / self.max_norm) <= 1:
+            return self._reweighted(free, tolerances)
+        lowered = replace(self, floor=self.floor - math.log(excess))  # So that some taps keep both.
+        return lowered._reweighted(lowered._iterated(free, None, False, self.max_norm)[0], tolerances)
+
+    def _reweighted(self, fit: GridFit, tolerances: Tolerances) -> GridFit:
         if tolerances and self._missed(self.grid.response(fit.taps), self._desired_of(fit), tolerances).any():
-            reweighted, violations = self._iterated(fit, tolerances, False)
+            reweighted, violations = self._iterated(fit, tolerances, False, self.max_norm)
             fit = fit if violations else reweighted
         return replace(fit, taps=self._under_max_level(fit.taps))
 
@@ -197,7 +210,8 @@ class GridProblem:
         return matrix.solve(self.grid.impulse(weighted)[: self.numtaps], start, accuracy)
 
     def _under_max_level(self, taps: Complexes) -> Complexes:
-        """Scale the taps down, if the gain comes too near the limit at any frequency."""
+        """Scale the taps down, if their norm, or the gain at any frequency, comes too near its limit."""
+        taps = taps / max(1.0, float(np.linalg.norm(taps)) / (self.max_norm * (1 - Tuning.norm_margin / 2)))
         most = np.exp(self.max_level - Tuning.margin / 2)
         # By Bernstein's inequality, no peak between the bins is higher than this.
         if np.abs(self.grid.response(taps)).max() / np.cos(np.pi / 2 * self.numtaps / self.grid.size) <= most:
@@ -210,12 +224,15 @@ class GridProblem:
         desired[self.band] *= np.exp(1j * fit.offset)
         return desired
 
-    def _iterated(self, fit: GridFit, tolerances: Tolerances, delay_is_free: bool) -> tuple[GridFit, _Violations]:
+    def _iterated(
+        self, fit: GridFit, tolerances: Tolerances, delay_is_free: bool, max_norm: float
+    ) -> tuple[GridFit, _Violations]:
         """Solve again and again, each time following what is free, and raising the weight where a limit is broken."""
         grid, band, first_delay = self.grid, self.band, fit.delay
         desired, response = self._desired_of(fit), grid.response(fit.taps)
         weight, bound_weight, penalty = self.weight, np.zeros(len(grid.w)), self._penalty(fit.delay)
         violations = self._violations(fit.taps, response, desired, first_delay, tolerances)
+        ridge = 0.0
         rounds = 60 if self.numtaps <= 512 else 30
         for turn in range(rounds):
             report_progress("fitting", turn / rounds)
@@ -223,13 +240,23 @@ class GridProblem:
                 weight = weight * (1 + self._spread(violations.missed))
                 bound_weight = bound_weight + self._spread(violations.out_of_bounds) * (2 * bound_weight + weight)
                 penalty = penalty * (5 if violations.clicks else 1)
-                matrix = Toeplitz(grid.impulse(weight + bound_weight)[: self.numtaps], penalty)
+                column = grid.impulse(weight + bound_weight)[: self.numtaps]
+                matrix = Toeplitz(column, penalty + ridge)
             offset, slope = self._free_line(response[band] / desired[band], fit.delay - first_delay, delay_is_free)
             if offset or slope:
                 desired[band] *= np.exp(1j * (offset - slope * grid.w[band]))
             weighted = weight * self._within_reach(desired, response) + bound_weight * self._within_bounds(response)
-            solves = Weighting(weighted / (weight + bound_weight), weight + bound_weight, penalty)
-            taps = self._solve(matrix, weighted, fit.taps, max(Tuning.accuracy, Tuning.to_finish * fit.rms))
+            accuracy = max(Tuning.accuracy, Tuning.to_finish * fit.rms)
+            taps = self._solve(matrix, weighted, fit.taps, accuracy)
+            for _ in range(Tuning.norm_steps):
+                excess = float(np.linalg.norm(taps)) / max_norm - 1 + Tuning.norm_margin
+                if excess < Tuning.norm_margin / 2 and (not ridge or excess > -Tuning.norm_margin / 2):
+                    break
+                slope_of_norm = np.vdot(taps, matrix.solve(taps, 0 * taps, Tuning.to_compare)) / np.vdot(taps, taps)
+                ridge = max(ridge + excess / float(slope_of_norm.real), 0.0)
+                matrix = Toeplitz(column, penalty + ridge)
+                taps = self._solve(matrix, weighted, taps, Tuning.accuracy)
+            solves = Weighting(weighted / (weight + bound_weight), weight + bound_weight, penalty + ridge)
             response, before = grid.response(taps), fit
             fit = GridFit(taps, solves, float(fit.delay + slope), fit.offset + offset, *self._errors(response, desired))
             violations = self._violations(taps, response, desired, first_delay, tolerances)

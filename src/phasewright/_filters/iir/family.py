@@ -14,8 +14,8 @@ from phasewright._filters.iir.starts import likely_delays
 from phasewright._filters.outcome import Outcome
 from phasewright._filters.poles import Norm, Point
 from phasewright._optim.search import DelaySurrogate, SizeSchedule
-from phasewright._spec import GainCap, Goal, Takes, Target, TimeTarget
-from phasewright._util.errors import Note
+from phasewright._spec import GainCap, Goal, RmsTarget, Takes, Target, TimeTarget
+from phasewright._util.errors import Note, SpecError
 
 MAX_SEARCHED_ORDER = 48
 _RUNGS = (2, 4, 6, 9, 13, 18, 25, 34, MAX_SEARCHED_ORDER)
@@ -25,11 +25,19 @@ _SCAN = 8  # The error need not fall steadily with the delay, so a scan comes be
 class IirFamily(Family[Iir]):
     """`zeros` is None for as many as there are poles."""
 
-    takes = Takes((Target, TimeTarget, GainCap), 'a pole-zero filter cannot take {}. Drop it, or use type = "fir".')
+    takes = Takes(
+        (Target, RmsTarget, TimeTarget, GainCap), 'a pole-zero filter cannot take {}. Drop it, or use type = "fir".'
+    )
     limits_peaking = True
 
     def __init__(self, goal: Goal, zeros: int | None, radius: float, norm: Norm) -> None:
         super().__init__(goal)
+        for band in goal.bands:  # The descent lowers a peak or an integral, and cannot limit an integral.
+            if band.has_rms and (band.hard or norm == "peak"):
+                raise SpecError(
+                    f"band {band.number}: a pole-zero filter takes an rms_tolerance only with "
+                    'method = "least-squares", and not in a hard band. Change that, or use type = "fir".'
+                )
         self._zeros, self._radius, self._norm = zeros, radius, norm
         self._found: list[Outcome[Iir]] = []
         self._has_no_delay = is_gain_only(goal) or not (goal.pass_bands or goal.masks)

@@ -40,6 +40,7 @@ class Measure(IntEnum):
 
 _MEASURES: dict[Kind, Measure] = {
     "tolerance": Measure.COMPLEX,
+    "rms_tolerance": Measure.COMPLEX,
     "gain_tolerance": Measure.GAIN,
     "phase_tolerance": Measure.PHASE,
     "delay_tolerance": Measure.DELAY,
@@ -83,7 +84,7 @@ def band_terms(goal: Goal, size: int, density: int) -> Iterator[Term]:
             if target.points is not None:  # Only those count.
                 w = np.sort(_folded(target.points[(low <= target.points) & (target.points <= high)], half_turns))
                 w, seen = (w[:: 1 + len(w) // most] for most in (Tuning.max_points, Tuning.seen_points))
-            for kind in scored_kinds(target) if w.size else ():
+            for kind in scored_kinds(target) + target.rms_kinds if w.size else ():
                 term = _band_term(target, kind, w, seen, half_turns)
                 is_level = target.high == 0 and kind == "tolerance" and not target.is_stop and is_gain_only(goal)
                 yield replace(term, measure=Measure.GAIN) if is_level else term  # The polarity is set at the end.

@@ -136,16 +136,19 @@ class RoundingObjective:
         if self._goal is None or self.unrounded.score is None:
             return [self._change(frequencies(self._system, 0, np.pi), step), self._change(np.array([0, np.pi]), step)]
         if isinstance(self._system, VariableDelay):
-            return list(self._variable_terms(self._system, self.unrounded.score, step))
-        terms = [self._band_term(check, step) for check in self.unrounded.score.checks]
+            terms = list(self._variable_terms(self._system, self.unrounded.score, step))
+        else:
+            terms = [self._band_term(check, step) for check in self.unrounded.score.checks]
         for check in self.unrounded.score.all:
             if isinstance(check, RmsCheck):
-                terms.append(self._rms_term(check))
+                terms += self._rms_terms(check)
             elif isinstance(check, PointCheck):
                 residuals = check.residuals(
                     max(Tuning.enough_points, 2 * self._system.length), Tuning.pin_tolerance * step
                 )
                 terms += [_point_term(residual, check.target.hard) for residual in residuals]
+        if isinstance(self._system, VariableDelay):
+            return terms
         if capped := self._goal.capped:
             grids = [self._thinned(frequencies(self._system, *ends)) for ends in capped]
             w = np.concatenate(grids)
@@ -204,16 +207,22 @@ class RoundingObjective:
             enough = max(enough, Tuning.enough_points)
         return np.union1d(w[:: max(int(len(w) // enough), 1)], w[-1:])
 
-    def _rms_term(self, check: RmsCheck) -> ErrorTerm:
+    def _rms_terms(self, check: RmsCheck) -> Iterator[ErrorTerm]:
         w, root_weights = check.nodes
         kept = np.arange(0, len(w), 1 + len(w) // (Tuning.enough_points + 8 * self._system.length))
         scale = np.sqrt(len(kept) * np.add.reduceat(root_weights**2, kept))
-        rows = check.target.scaled(w[kept], scale, check.deviation.delay)
+        rows, given = check.target.scaled(w[kept], scale, self._record.delay), self._system
 
-        def residual(system: Cascade) -> Complexes:
-            return rows.factor * system.response(rows.place) - rows.target
+        def residual(fractions: Reals | None, system: Any) -> Complexes:
+            one = system if fractions is None else system.less_the_fraction(fractions)
+            return rows.factor * one.response(rows.place) - rows.target
 
-        return ErrorTerm(rows.place, check.target.hard, residual, rows.factor, is_rms=True)
+        each: list[Reals | None] = [None]
+        if isinstance(given, VariableDelay):
+            each = [np.full(len(kept), fraction) for fraction in given.fractions(2 * len(given.branches) + 1)]
+        for fractions in each:
+            at = functools.partial(residual, fractions)
+            yield ErrorTerm(rows.place, check.target.hard, at, rows.factor, is_rms=True, fractions=fractions)
 
     def _band_term(self, check: BandCheck, step: float) -> ErrorTerm:
         target, kind, before = check.target, check.kind, check.deviation

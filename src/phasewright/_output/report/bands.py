@@ -293,7 +293,7 @@ def variable_panels(score: Score, system: VariableDelay, bound: float | None) ->
         max([np.pi, *(band.high for band in goal.bands)]),
     )
     shown = system.fraction[0] + np.ptp(system.fraction) * np.array([0, 0.25, 0.5, 0.9])[:_SHOWN]
-    checks = [check for check in score.worst().checks if check.target.low < check.target.high]
+    checks = [check for check in score.worst().curves if check.target.low < check.target.high]
     by_frequency, by_fraction, delays, gains = (list[Mark]() for _ in range(4))
     for index, check in enumerate(checks):
         band, w = check.target, check.deviation.grid

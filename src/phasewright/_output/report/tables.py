@@ -253,6 +253,8 @@ def _tables(record: Record) -> Iterator[Table]:
         )
         if not record.is_equalizer or record.fixed_point:  # Otherwise each measurement's row has its pre-ringing.
             yield from limit_tables(score)
+        else:
+            yield from (table for table in limit_tables(score) if table.title == "Limits")
     if record.is_equalizer:
         yield from equalizer_tables(record)
         return
