@@ -33,7 +33,8 @@ def clarabel(spec):
         rows, wanted = np.exp(-1j * np.outer(w, np.arange(NUMTAPS))), band.gain * np.exp(-1j * w * spec.delay)
         error = band.weight * cp.vstack([rows.real @ taps - wanted.real, rows.imag @ taps - wanted.imag])
         if band.rms_tolerance:
-            limits.append(cp.norm(error, "fro") / np.sqrt(len(w)) / band.rms_tolerance <= level)
+            shares = np.r_[0.5, np.ones(len(w) - 2), 0.5] / (len(w) - 1)
+            limits.append(cp.norm(cp.multiply(np.sqrt(shares)[None], error), "fro") <= band.rms_tolerance * level)
         else:
             limits.append(cp.SOC(level * np.ones(len(w)), error, axis=0))
     return cp.Problem(cp.Minimize(level), limits).solve(solver=cp.CLARABEL)

@@ -149,14 +149,14 @@ def test_a_variable_delay_reaches_the_optimum_of_cvxpy(limits):
     band, (nodes, weights) = Band((0, 0.6), rms_tolerance=0.02), np.polynomial.legendre.leggauss(16)
     design = pw.farrow(6, Spec(band, delay=2.5, max_gain=np.inf, **limits), degree=2)
     branches, level, w, kept = cp.Variable((3, 6)), cp.Variable(), 0.3 * np.pi * (1 + nodes), []
-    for fraction in np.linspace(-0.5, 0.5, 41):
+    for fraction in np.linspace(-0.5, 0.5, 81):
         h = fraction ** np.arange(3) @ branches
         error = np.exp(-1j * np.outer(w, np.arange(6))) @ h - np.exp(-1j * w * (2.5 + fraction))
         kept.append(cp.norm(cp.multiply(np.sqrt(weights / 2), error)) <= 0.02 * level)
         for key, limit in limits.items():
             order = 1 if key == "max_tap_sum" else 2
             kept.append(cp.norm(h, order) <= limit)
-            assert np.linalg.norm(design.at(fraction).b, order) <= limit
+            assert np.linalg.norm(design.at(fraction), order) <= limit
     assert design.status == "optimal"
     assert design.error == pytest.approx(cp.Problem(cp.Minimize(level), kept).solve(solver=cp.CLARABEL), rel=2e-3)
 

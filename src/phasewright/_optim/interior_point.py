@@ -54,12 +54,15 @@ def centred_at(operator: Operator, objective: Objective, taps: Complexes, hard_l
     return Point(unknowns, slack, dual * (objective.squares(unknowns) / operator.cones.count))
 
 
-def resumed_at(operator: Operator, taps: Complexes, multipliers: Reals, hard_limit: float, distance: float) -> Point:
+def resumed_at(
+    operator: Operator, taps: Complexes, multipliers: Reals, hard_limit: float, distance: float, sensitivity: float
+) -> Point:
     """With about this multiplier on each row. The taps are about the share `distance` from the optimum."""
     cones = operator.cones
     unknowns, slack = _raised(operator, taps, hard_limit, Tuning.warm_headroom * distance)
     room = cones.depth(slack)[operator.hard & ~operator.is_summed].min(initial=1)
-    primal_residual = max(Tuning.warm_headroom * distance - room, 0)
+    wanted = Tuning.warm_headroom * distance / (max(sensitivity, 1) if operator.has_hard_joint else 1)
+    primal_residual = max(wanted - room, 0)
     centred = cones.inverse(slack := operator.centred(slack + primal_residual * operator.hard_column))
     # A row with next to no multiplier would block the first steps.
     share = np.maximum(
@@ -174,15 +177,13 @@ def solve_from(operator: Operator, start: Complexes | Point, until: Termination)
     point = start if isinstance(start, Point) else centred_at(operator, objective, start, until.hard_limit)
     best, is_valid, remaining = _reached(operator, objective, point), not point.primal_residual, math.inf
     most = Tuning.warm_iterations if point is start else Tuning.iterations
+    allowed = max(1 - until.hard_limit, gap / 10) / 3 * (Tuning.joint_margin if operator.has_hard_joint else 1)
     steps = itertools.islice(iterates(operator, objective, point), most)
     while abs(best.level) > resolution(operator) * best.round_off and best.level > until.low_enough:
         if (step := next(steps, None)) is None:
             break
         point, newton = step
-        if (
-            point.primal_residual > max(1 - until.hard_limit, gap / 10) / 3
-            or point.dual_residual > Tuning.warm_dual_residual
-        ):
+        if point.primal_residual > allowed or point.dual_residual > Tuning.warm_dual_residual:
             check_cancelled()
             continue
         if (reached := _reached(operator, objective, point)).level < best.level or not is_valid:

@@ -23,6 +23,7 @@ from phasewright._optim.problem import (
     Rows,
     Squares,
     SumConstraint,
+    Tuning,
 )
 from phasewright._util.arrays import EPSILON, Complexes, Flags, Reals
 
@@ -190,7 +191,13 @@ class Operator:
     @cached_property
     def margins(self) -> Reals:
         """The share of a margin under the hard limits that each row needs. Only the spectrum has peaks between rows."""
-        return np.where(self.is_spectral | (self.rows_joined > 1), 1.0, 1e-3) * (self.hard & ~self.is_summed)
+        shares = np.where(self.is_spectral, 1.0, np.where(self.rows_joined > 1, Tuning.joint_margin, 1e-3))
+        return shares * (self.hard & ~self.is_summed)
+
+    @cached_property
+    def has_hard_joint(self) -> bool:
+        """Whether a norm or a sum is a hard limit."""
+        return bool((self.rows_joined[self.hard] > 1).any())
 
     def constant(self, hard_limit: float | Reals, target: Complexes | None = None) -> Reals:
         """The slack of zero taps at level 0, when hard rows may reach `hard_limit`. `target` replaces the discs'."""

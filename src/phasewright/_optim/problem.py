@@ -39,6 +39,8 @@ class Tuning:
     warm_headroom = 0.3  # Of that distance: the least slack, and the least multiplier of an idle row.
     warm_iterations = 25  # A start that has not paid off by then was not near.
     warm_dual_residual = 0.05  # With more than this share left, the duality gap says too little.
+    # A hard norm or sum has no peaks between rows, and each share of room under it may cost a hundred of the level.
+    joint_margin = 0.01  # Of the margin that rows of the spectrum get.
     # Solving on the rows near the peaks alone.
     thinning_taps = 128  # From here on, the rows cost more than a second start does.
     thinning_bins_per_tap = 64  # A quarter of so many can still be interpolated to round-off.

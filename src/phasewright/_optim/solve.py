@@ -147,9 +147,8 @@ def _resumed(operator: Operator, after: Solution, until: Termination) -> Solutio
     if (multipliers := carried(after.multipliers, operator)) @ operator.soft < 0.5:  # It would add up to 1.
         return None
     taps = _within_symmetry(operator, operator.nearest_allowed(after.taps))
-    if (
-        found := solve_from(operator, resumed_at(operator, taps, multipliers, until.hard_limit, distance), until)
-    ).converged:
+    point = resumed_at(operator, taps, multipliers, until.hard_limit, distance, after.hard_sensitivity)
+    if (found := solve_from(operator, point, until)).converged:
         return found
     operator.equalities.basis = None
     return None
