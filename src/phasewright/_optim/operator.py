@@ -55,7 +55,9 @@ class _Stack:
         return np.concatenate([part.forward(taps) for part, _ in self._parts])[self._order]
 
     def adjoint(self, rows: Complexes) -> Complexes:
-        return np.sum([part.adjoint(rows[own]) for part, own in self._parts], axis=0)
+        # The rows of one norm are 0 in every other domain, which saves its FFT.
+        parts = [(part, rows[own]) for part, own in self._parts]
+        return np.sum([part.adjoint(own) for part, own in [one for one in parts if one[1].any()] or parts], axis=0)
 
     def squared(self, toeplitz_weight: Reals, hankel_weight: Complexes) -> list[Term | DenseTerm]:
         return [term for part, own in self._parts for term in part.squared(toeplitz_weight[own], hankel_weight[own])]

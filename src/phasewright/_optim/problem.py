@@ -41,6 +41,8 @@ class Tuning:
     warm_dual_residual = 0.05  # With more than this share left, the duality gap says too little.
     # A hard norm or sum has no peaks between rows, and each share of room under it may cost a hundred of the level.
     joint_margin = 0.01  # Of the margin that rows of the spectrum get.
+    joint_excess = 1.5  # A start that passes one by less is drawn inside, which is quicker than more fits.
+    joint_coarse_gap, joint_peak_drift = 0.01, 6  # Under one, the peaks settle later.
     # Solving on the rows near the peaks alone.
     thinning_taps = 128  # From here on, the rows cost more than a second start does.
     thinning_bins_per_tap = 64  # A quarter of so many can still be interpolated to round-off.

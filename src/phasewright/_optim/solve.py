@@ -110,9 +110,8 @@ def _on_few_rows(
     """Solve roughly on a coarse mesh, then go on with the rows near its peaks. None if that fails."""
     rows = Thinning(operator)
     if not (after and _distance(operator, after, until) < Tuning.warm_distance):
-        rough = Termination(
-            max(until.gap, Tuning.coarse_gap), min(until.hard_limit, 1 - Tuning.coarse_gap / 10), prove=None
-        )
+        gap = Tuning.joint_coarse_gap if operator.has_hard_joint else Tuning.coarse_gap
+        rough = Termination(max(until.gap, gap), min(until.hard_limit, 1 - gap / 10), prove=None)
         after = _afresh(Operator(rows.coarse()), rough, start)
     for _ in range(Tuning.thinning_rounds):
         if not (after := _resumed(Operator(rows.around(after.taps)), after, until)):

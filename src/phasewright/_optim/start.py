@@ -46,7 +46,8 @@ def fitted_taps(operator: Operator) -> Complexes:
         is_idle &= values < Tuning.start_room * np.where(operator.hard, 1, level)
         floor = resolution(operator) * round_off(operator, taps)
         before, reached = reached, max(abs(values[operator.soft].max()), floor)
-        used = values[operator.hard].max(initial=0)
+        is_near = (operator.rows_joined > 1) & (values < Tuning.joint_excess)
+        used = values[operator.hard & ~is_near].max(initial=0)
         if used > Tuning.start_room:
             hard_room, level = hard_room * 0.5 / used, max(level, reached)
         elif operator.hard.any() and floor < reached < min(level / 3, before / 2):
@@ -109,7 +110,8 @@ class Thinning:
         is_peak = values > np.where(soft, level - (1 - Tuning.peak_share) * abs(level), Tuning.peak_share)
         is_peak[1:] &= values[1:] >= values[:-1]
         is_peak[:-1] &= values[:-1] >= values[1:]
-        self._kept |= np.convolve(is_peak, np.ones(2 * Tuning.peak_drift + 1, bool), "same")
+        drift = Tuning.joint_peak_drift if self._whole.has_hard_joint else Tuning.peak_drift
+        self._kept |= np.convolve(is_peak, np.ones(2 * drift + 1, bool), "same")
         return self._of(self._kept)
 
     def _of(self, kept: Flags) -> Problem:
