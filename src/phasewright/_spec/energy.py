@@ -68,7 +68,7 @@ class RmsTarget(Constraint):
         if not isinstance(system, VariableDelay):
             return [check]
         w, root_weights = check.nodes
-        scales = [root_weights * self.band.weight(w)]
+        scales: list[Reals] = [root_weights * self.band.weight(w)]
         if self.band.curves["weight"].constant is None:  # The error may then be at its worst at another fraction.
             scales.append(root_weights)
         found = (self._by_fraction(system, delay, w, scale) for scale in scales)
