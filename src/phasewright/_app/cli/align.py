@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for files with no common clock: neighbours measured at once. NAME is a loudspeaker, or is like sub+left",
     )
     group.add_argument("--delays", metavar="HOW", default="auto", help="auto (default), keep, or as in tweeter=0.2ms")
-    equalize.add_options(parser, hidden=("order", "center"))  # `align` says why not.
+    equalize.add_options(parser, hidden=("order", "center", "max_noise_gain"))  # `align` says why not.
     add_output_arguments(parser)
 
 

@@ -49,6 +49,7 @@ def align(
     max_latency: float | str | None = None,
     phase_offset: Literal["auto", "free"] | float | str = "auto",
     max_boost: float | str = "6 dB",
+    max_noise_gain: None = None,
     smoothing: Literal["auto"] | float | str = "auto",
     window: Literal["auto"] | float | str = "auto",
     max_pre_ringing: Literal["auto"] | str = "auto",
@@ -94,8 +95,8 @@ def align(
         "auto" finds them, "keep" adds none, or give a time for each channel, as a list or a dict.
     numtaps, biquads, frequencies
         One of these is needed. They and the other keywords are those of `equalize`, for every channel.
-    order, center
-        Refused: an all-pass cannot set a level, and a bank has real taps.
+    order, center, max_noise_gain
+        Refused: an all-pass cannot set a level, a bank has real taps, and matching the channels sets their gains.
 
     Examples
     --------

@@ -109,6 +109,7 @@ _SUBWOOFER_CROSSOVER = 80.0  # Hz
 _LONGEST_DELAY = 1 << 18  # Samples.
 _UNFIT = {
     "order": "an all-pass cannot set a level. Give numtaps or biquads.",
+    "max_noise_gain": "matching the channels sets their gains. Use max_boost, or equalize each channel.",
     "center": "a bank has real taps. For radio channels, give equalize a reference.",
 }
 
