@@ -73,6 +73,15 @@ def test_the_phase_is_as_asked():
     assert all(np.abs(np.roots(b)).max() < 1.01 for *_, b in designed("minimum").stages)
 
 
+def test_a_ripple_in_decibels_can_have_linear_phase():
+    passed = pw.Band((0, 3000), gain_tolerance="0.1 dB")
+    design = pw.resampler(8000, pw.Spec([passed, bands()[1]], fs=16000, delay="linear"))
+    b = design.stages[0].b
+    assert design.met
+    assert b == pytest.approx(b[::-1], abs=1e-9)
+    assert np.abs(20 * np.log10(np.abs(signal.freqz(b, 1, np.linspace(0, 3000, 999), fs=16000)[1]))).max() <= 0.1
+
+
 def test_the_lowest_delay_keeps_to_its_budget():
     plain = pw.resampler(8000, spec := pw.Spec(bands(), fs=16000))
     budget = 1.2 * plain.details["multiplies"]
@@ -111,7 +120,7 @@ def test_blocks_of_any_length_equal_upfirdn(name):
 
 
 @pytest.mark.parametrize("name", ["down", "fraction-up"])
-def test_it_is_saved_drawn_and_applied_to_files(name, tmp_path, monkeypatch):
+def test_it_is_saved_and_applied_to_files(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     design, x = designed(name), np.random.default_rng(2).uniform(-0.3, 0.3, (1001, 2))
     design.save("d.json")

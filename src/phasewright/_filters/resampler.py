@@ -135,16 +135,14 @@ def _check_request(goal: RateGoal, budget: float) -> None:
     if goal.is_gain_only and delay not in (None, "auto"):
         raise SpecError(
             f"delay = {shown(delay)} has no effect: with only a gain_tolerance the chain is minimum phase. Drop it, or "
-            "give the pass band a tolerance."
+            'give the pass band a tolerance, or write delay = "linear".'
         )
-    if not 1e-10 <= max(goal.ripple, goal.stop_tolerance) / goal.gain < 0.5 or _least_tolerance(goal) < 1e-10:
+    if Tuning.points * goal.top / (goal.stop_edge - goal.pass_edge) > 8 * Tuning.most_grid:
+        raise SpecError("the gap between the bands is too narrow for the fastest rate. Widen it.")
+    if not all(1e-10 <= tolerance / goal.gain < 0.5 for tolerance in (goal.ripple, goal.stop_tolerance)):
         raise SpecError(
             "a resampler's tolerances must lie between 1e-10 and half of the pass band's gain. Change them."
         )
-
-
-def _least_tolerance(goal: RateGoal) -> float:
-    return min(goal.ripple, goal.stop_tolerance) / goal.gain
 
 
 # The splits of the ratio. A plan lists its factors from the fastest stage to the slowest.
@@ -344,9 +342,14 @@ class _Stage:
         phase = np.unwrap(np.angle(before))
         plant_delay = float(phase[0] - phase[-1]) / (2 * np.pi * goal.pass_edge)  # In seconds.
         keys: dict[str, Any] = {kind: getattr(goal.pass_band, kind) for kind in goal.tolerances}
+        amounts = goal.tolerances
+        if delay in _LINEAR and not goal.is_gain_only:  # Symmetric taps have no error but that of the gain.
+            keys = amounts = {"tolerance": goal.least_ripple}
         for kind in keys.keys() - {"phase_tolerance"}:
             if kind == "tolerance" or "db" not in str(keys[kind]).lower():
-                keys[kind] = np.column_stack([f, (1 + margin) / 2 * goal.tolerances[kind] / np.abs(before)])
+                keys = keys | {kind: np.column_stack([f, (1 + margin) / 2 * amounts[kind] / np.abs(before)])}
+        if delay in _LINEAR and goal.plant_stages and "phase_tolerance" in goal.tolerances:
+            keys = keys | {"phase_tolerance": goal.tolerances["phase_tolerance"]}
         if np.abs(bend := phase + 2 * np.pi * f * plant_delay).max() > 1e-9 and not goal.is_gain_only:
             keys["phase"] = np.column_stack([f, -bend])
         passed = Band((0, goal.pass_edge), gain=np.column_stack([f, goal.gain / np.abs(before)]), **keys)

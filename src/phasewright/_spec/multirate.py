@@ -169,9 +169,10 @@ class RateGoal:
         self._check_edges()
         self.plant: System = system_over(goal.plant, goal.axis, (0.0, self.top))  # In radians per input sample.
         passed, at = goal.pass_bands[0], np.zeros(1)
-        self.gain, self.is_gain_only = float(passed.gain(at)[0]), passed.is_gain_only
+        self.gain, self.is_gain_only = float(passed.gain(at)[0]), passed.is_gain_only and spec.delay != "linear"
         self.tolerances: dict[str, float] = {kind: float(passed.tolerance(kind, at)[1][0]) for kind in passed.stated}
         self.ripple = min(value for kind, value in self.tolerances.items() if kind != "phase_tolerance")
+        self.least_ripple = min(float(passed.tolerance(k, at)[0][0]) for k in passed.stated if k != "phase_tolerance")
         self.cap = goal.stated_cap or self.gain + self.ripple
         stop = goal_of(Spec([replace(self.stop_band, edges=(0, 1))])).bands[0]
         self.stop_tolerance = float(stop.tolerance("tolerance", at)[1][0])
