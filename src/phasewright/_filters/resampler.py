@@ -42,6 +42,7 @@ class Tuning:
 
     plans = 6  # The most splits that are designed,
     near = 1.15  # of those whose estimated cost is within this factor of the least.
+    luck = 0.9  # A split is dropped if it cannot win with its remaining stages at this share of their likely cost.
     droop = 0.3  # The share by which a fast stage's gain may vary over the pass band.
     fast_share = 0.6  # Of the stop band's tolerance, for the images of all the fast stages together.
     margins = (0.99, 0.95, 0.8)  # Shares of that tolerance to aim for, in turn, until the whole chain meets it.
@@ -356,7 +357,7 @@ class _Stage:
         gap = np.linspace(goal.pass_edge, goal.stop_edge, 257)
         caps = min(goal.cap, 1e6 * goal.gain) * (1 - 1e-6) / np.abs(self.before(gap)).clip(1e-3 * np.abs(before).max())
         spec = Spec([passed, *self._stop_bands(margin)], fs=rate, delay="auto", max_gain=caps.min())
-        if delay not in _LINEAR:  # A low delay needs all the gain between the bands that the droop allows.
+        if self.faster or goal.plant_stages or self.spline.order:  # The stage may rise between the bands as P falls.
             capped = Band((gap[0], gap[-1]), gain=0, tolerance=np.column_stack([gap, caps]), hard=True)
             spec = replace(spec, bands=[*spec.bands, capped], max_gain=2 * caps.max())
         affordable = budget / _cost_per_tap(goal, self.rest) / self.spline.stretch - max(self.spline.order - 1, 0)
@@ -428,6 +429,7 @@ class _Planner:
     def __init__(self, goal: RateGoal, budget: float) -> None:
         self.goal, self.budget = goal, budget
         self._fast: dict[tuple[Plan, float], _Filter] = {}  # Plans that start alike share those stages.
+        self._least_slowest: dict[int, float] = {}  # By its factor: the least that a slowest stage is likely to cost.
 
     def best(self, plans: list[Plan]) -> _Result:
         results: list[_Result] = []
@@ -449,16 +451,22 @@ class _Planner:
         goal, faster, spent = self.goal, list[_Filter](), 0.0
         share = Tuning.fast_share / math.sqrt(max(len(plan) - 1, 1)) if goal.up > 1 else Tuning.margins[1]
         for index in range(len(plan) - 1):
+            ahead = sum(_estimated_cost(goal, plan[start:]) for start in range(index, len(plan)))
+            if spent + Tuning.luck * ahead > to_beat:
+                return
             if (key := (plan[: index + 1], share)) not in self._fast:
                 self._fast[key] = _Stage(goal, plan[index:], faster).fast(share)
             faster = [*faster, self._fast[key]]
             spent += np.count_nonzero(faster[-1].taps) * _cost_per_tap(goal, plan[index:])
-            if spent + 0.75 * _estimated_cost(goal, plan[-1:]) > to_beat:
-                return
+        if spent + self._least_slowest.get(plan[-1], 0) >= to_beat:
+            return
         stage = _Stage(goal, plan[-1:], faster)
         for margin in Tuning.margins:
             slowest = stage.slowest(margin, min(self.budget, to_beat) - spent)
             yield (result := self._measured(plan, [*faster, slowest]))
+            if result.score.met:
+                cost = Tuning.luck * (sum(result.score.chain.costs) - spent)
+                self._least_slowest[plan[-1]] = min(cost, self._least_slowest.get(plan[-1], cost))
             if result.score.met or not slowest.is_met or result.score.error > 1.3:
                 return
 
