@@ -182,8 +182,19 @@ def test_an_equaliser_keeps_its_noise_gain(method):
     limited = pw.equalize(**job, numtaps=15, max_noise_gain=(limit := 0.9 * np.linalg.norm(free.b)))
     assert 0.99 * limit < np.linalg.norm(limited.b) <= limit
     assert re.search(r"max_noise_gain .* kept", str(limited))
+    assert "Raise max_noise_gain" in str(limited)
     with pytest.raises(pw.SpecError, match="max_noise_gain is for an FIR filter"):
         pw.equalize(**job, order=4, max_noise_gain=1)
+
+
+def test_the_reports_of_a_bank_and_a_resampler_give_both_figures():
+    one = pw.analyze([0.3, -0.4], Band((0, 0.1), weight=1e-3))
+    assert re.search(r"left .* 0.5 +0.7", str(pw.Bank({"left": one, "right": one})))
+    bands = [Band((0, 5), tolerance=0.01), Band((10, 20), gain=0, tolerance=0.01)]
+    chain = pw.resampler(30, Spec(bands, fs=20))
+    outputs = np.array([chain.apply(x) for x in np.eye(200)])[:, 240:243]  # One of each phase.
+    assert re.search(rf"noise gain +{np.linalg.norm(outputs) / 3**0.5:.4g} ", str(chain))
+    assert re.search(rf"tap sum +{np.abs(outputs).sum(axis=0).max():.4g} ", str(chain))
 
 
 def test_a_percentage_is_only_for_shares():

@@ -306,6 +306,8 @@ def _limits(record: Record, equalizer: Equalizer, task: Task, options: Options) 
             remedy += ", lower the latency" if is_late else ", allow more latency"
         elif not record.is_allpass and span.is_logarithmic:
             cause = f" These taps resolve about {span.text(float(f'{span.fs / equalizer.best.size:.2g}'))}."
+        if task.max_noise_gain and system.norm > Reporting.binding * task.max_noise_gain:
+            cause, remedy = " The noise gain is at its limit.", "Raise max_noise_gain"
         yield Note(
             "size",
             f"The filter misses the correction by up to {error.max():.0%}, near {near(error.argmax())}.{cause}",

@@ -164,6 +164,7 @@ class Reporting:
     notable = 0.06  # A relative error of 0.5 dB or 3.4 degrees.
     poor = 0.2  # As an r.m.s. error.
     idle = 0.7  # A filter that leaves this share of the error does little of its job.
+    binding = 0.99  # Of max_noise_gain: a filter so near it is held back by it.
     much_held_back = 1 / 3  # Of the band, by max_boost.
     fewest_points = 8  # With fewer, the band's shape is a guess.
     reshapes = 0.05  # The share of a pulse that a phase offset turns into its Hilbert transform.

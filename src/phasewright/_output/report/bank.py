@@ -24,7 +24,7 @@ from phasewright._output.report.panel import (
 )
 from phasewright._output.report.tables import arithmetic_table, channel_size, report_of, section_table, title
 from phasewright._result import SYSTEM, BankRecord, equalizer_facts, gain_peaks, parametric_of, score_of
-from phasewright._spec import Axis, goal_of
+from phasewright._spec import Axis, goal_of, impulse_norm
 from phasewright._util.arrays import Reals
 from phasewright._util.text import printable
 from phasewright._util.units import decibels, delay_text, frequency_text, levels
@@ -194,7 +194,7 @@ _DEPTH = 90.0  # dB of the filters' gain that are shown.
 def bank_report(bank: BankRecord) -> Report:
     if bank.is_pair:
         return pair_report(bank)
-    header = ("channel", "filter", "latency", "peak gain", "")
+    header = ("channel", "filter", "latency", "peak gain", "noise gain", "tap sum", "")
     tables = [Table("Filters", tuple(_filter_rows(bank)), (header,)), *(system_tables(bank) if bank.details else ())]
     if (arithmetic := arithmetic_table(bank.channels)).rows:
         tables.append(arithmetic)
@@ -215,7 +215,9 @@ def _filter_rows(bank: BankRecord) -> Iterator[Row]:
         peak = decibels(gain_peaks(record.coefficients.system, [(0, np.pi)]).highest)
         scale = f", {word.fraction_bits} fraction" if (word := record.fixed_point) else ""
         latency = delay_text(round(record.latency + delay, 2), bank.fs)
-        yield name, channel_size(record) + scale, latency, f"{peak:+z.2f} dB", "" if record.met else MISSED
+        norms = (impulse_norm(record.coefficients.system, order) for order in (2, 1))
+        figures = (f"{norm:.4g}" if norm < np.inf else "not measured" for norm in norms)
+        yield name, channel_size(record) + scale, latency, f"{peak:+z.2f} dB", *figures, "" if record.met else MISSED
 
 
 def _own_gains(bank: BankRecord) -> Panel:

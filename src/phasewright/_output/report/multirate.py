@@ -8,6 +8,8 @@ from phasewright._dsp import Cascade
 from phasewright._output.report.data import MISSED, Panel, Region, Row, Scale, Series, Table
 from phasewright._output.report.panel import allowed_and_reached, panel
 from phasewright._result import ChainScore, Record
+from phasewright._spec.constraint import amount
+from phasewright._spec.multirate import RateStage
 from phasewright._util.arrays import Reals
 from phasewright._util.units import decibels, delay_text, frequency_scale, frequency_text, levels
 
@@ -28,6 +30,10 @@ def chain_facts(record: Record, score: ChainScore) -> Iterator[tuple[str, str]]:
     yield "delay", delay_text(record.delay, record.fs) + " at the input" + ", with the plant" * bool(goal.plant_stages)
     where = frequency_text(float(f"{worst.where:.5g}"), fs=goal.fs)
     yield "worst sine", f"{decibels(worst.highest / goal.gain):.1f} dB of aliases and images together, for {where}"
+    up = score.chain.ratio[0]
+    phases = RateStage(up, 1, up * score.chain.whole_taps).phases  # Each output comes from one of them, in turn.
+    yield "noise gain", amount(float(np.linalg.norm(phases) / np.sqrt(up)))
+    yield "tap sum", amount(float(np.abs(phases).sum(axis=1).max())) + ", of the largest phase" * (up > 1)
     yield from score.chain.facts()
 
 
