@@ -1,5 +1,6 @@
 """What each limit on energy costs at 255 taps: beside the plain design, and beside a general solver."""
 
+import functools
 import time
 from dataclasses import replace
 
@@ -11,16 +12,7 @@ import phasewright as pw
 
 NUMTAPS = 255
 POINTS_PER_TAP = 8
-
-
-def cpu_seconds(function, *arguments, repeats=1):
-    """The least of some runs, and the last result."""
-    least = np.inf
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function(*arguments)
-        least = min(least, time.process_time() - start)
-    return least, result
+cpu_seconds = functools.partial(family.timed, clock=time.process_time)
 
 
 def clarabel(spec):

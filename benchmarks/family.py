@@ -36,13 +36,13 @@ def true_error(taps):
     return max(passing.max(), STOP_WEIGHT * np.abs(response[f >= stop_edge]).max())
 
 
-def timed(function, *arguments, repeats=1):
+def timed(function, *arguments, repeats=1, clock=time.perf_counter):
     """The least time of some runs, and the last result."""
     least = np.inf
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = function(*arguments)
-        least = min(least, time.perf_counter() - start)
+        least = min(least, clock() - start)
     return least, result
 
 

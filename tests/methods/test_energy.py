@@ -190,7 +190,7 @@ def test_an_equaliser_keeps_its_noise_gain(method):
 def test_the_reports_of_a_bank_and_a_resampler_give_both_figures():
     one = pw.analyze([0.3, -0.4], Band((0, 0.1), weight=1e-3))
     assert re.search(r"left .* 0.5 +0.7", str(pw.Bank({"left": one, "right": one})))
-    bands = [Band((0, 5), tolerance=0.01), Band((8, 10), gain=0, tolerance=0.01)]
+    bands = [Band((0, 5), tolerance=0.01), Band((10, np.inf), gain=0, tolerance=0.01)]
     chain = pw.resampler(30, Spec(bands, fs=20))
     outputs = np.array([chain.apply(x) for x in np.eye(200)])[:, 240:243]  # One of each phase.
     assert re.search(rf"noise gain +{np.linalg.norm(outputs) / 3**0.5:.4g} ", str(chain))
