@@ -113,3 +113,9 @@ def test_pins_far_along_a_decay_are_closed_too():
     with pytest.warns(pw.DesignWarning):
         design = pw.iir(1, spec, zeros=4)
     assert np.abs(design.apply(signal.lfilter(*plant, signal.unit_impulse(33)))[7::5]).max() <= 1e-9
+
+
+def test_a_design_with_no_error_states_no_bound():
+    hard = {"tolerance": 4e-7, "hard": True}
+    design = pw.fir(41, pw.Spec([pw.Band((0, 0.0024), **hard), pw.Band((0.53, 1), gain=0, **hard)], delay=20))
+    assert (design.error, design.lower_bound, design.met) == (None, None, True)

@@ -26,7 +26,7 @@ def design_of(outcome: Outcome[Any], spec: Spec, request: dict[str, Any]) -> Des
             delay=float(best.delay),
             latency=latency(best.coefficients.system, goal),
             error=best.score.error,
-            lower_bound=outcome.lower_bound,
+            lower_bound=None if best.score.error is None else outcome.lower_bound,
             status=outcome.status,
             # A filter whose output grows without end has no response that could meet anything.
             met=best.score.met and best.score.keeps_stated_cap and not best.coefficients.system.diverges,
