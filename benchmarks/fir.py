@@ -73,6 +73,35 @@ def against_linear_phase():
         print(f"{numtaps:4}  {seconds:9.3f} s  {peer:6.3f} s  {seconds / peer:5.1f}  {remez:9.3f} s  {firls:9.3f} s")
 
 
+def deep_gain_alone():
+    """Each transition is about as narrow as the length allows."""
+    print("\ngain alone: taps  stop band  seconds  times the first  status   error / bound")
+    first = None
+    for numtaps, decibels, width in ((255, -60, 0.022), (255, -140, 0.04), (255, -200, 0.055), (8192, -120, 0.0011)):
+        stop = pw.Band((0.2 + width, 1), gain=0, tolerance=f"{decibels} dB")
+        bands = [pw.Band((0, 0.2), gain_tolerance=0.01), stop]
+        seconds, design = timed(pw.fir, numtaps, bands, repeats=5 if numtaps < 1000 else 1)
+        first = first or seconds
+        figures = f"{seconds:7.2f}  {seconds / first:15.1f}  {design.status:7}  {design.error / design.lower_bound:.4f}"
+        print(f"{numtaps:16}  {decibels:6} dB  {figures}")
+
+
+def minimum_phase_of_given_taps():
+    from scipy import signal
+
+    taps = signal.firwin(1001, 0.3, window=("kaiser", 9))
+
+    def converted():
+        given = pw.analyze(taps, pw.Band((0, 1), gain_tolerance=2))
+        return pw.fir(len(taps), pw.Band((0, 1), gain=lambda f: abs(given.response(f)), gain_tolerance=1e-3)).b
+
+    print("\nminimum phase of 1,001 taps  seconds  worst change of gain")
+    for name, convert in (("phasewright", converted), ("scipy", lambda: signal.minimum_phase(taps, half=False))):
+        seconds, found = timed(convert, repeats=5)
+        change = np.abs(np.abs(np.fft.rfft(found, 1 << 17)) - np.abs(np.fft.rfft(taps, 1 << 17))).max()
+        print(f"{name:27}  {seconds:7.3f}  {change:.1e}")
+
+
 def beside_a_busy_core():
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as other:
         try:
@@ -98,6 +127,8 @@ def main():
     ours(31)
     against_a_general_solver()
     against_linear_phase()
+    deep_gain_alone()
+    minimum_phase_of_given_taps()
     beside_a_busy_core()
     from_the_command_line()
 

@@ -9,7 +9,6 @@ This first barycentric formula perturbs each Pᵢ only in its own last digits (H
 barycentric Lagrange interpolation", 2004). So a stop band keeps its digits at any depth, as coefficients would not.
 """
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -38,12 +37,12 @@ def folded(w: Reals, is_real: bool) -> Reals:
 
 
 def _distances(w: Reals, nodes: Reals, is_real: bool) -> Reals:
-    """Return d(w, node), with a row for each of `w`, which should lie close together."""
+    """Return d(w, node), with a column for each of `w`, which should lie close together."""
     if not is_real:
-        return 2 * np.sin(np.subtract.outer(w / 2, nodes / 2))
+        return 2 * np.sin(w / 2 - nodes[:, None] / 2)
     if w[0] < np.pi / 2:  # Half angles keep the digits that cosines lose near 0 and π.
-        return np.subtract.outer(4 * np.sin(w / 2) ** 2, 4 * np.sin(nodes / 2) ** 2)
-    return np.subtract.outer(-4 * np.cos(w / 2) ** 2, -4 * np.cos(nodes / 2) ** 2)
+        return 4 * np.sin(w / 2) ** 2 - 4 * np.sin(nodes[:, None] / 2) ** 2
+    return 4 * np.cos(nodes[:, None] / 2) ** 2 - 4 * np.cos(w / 2) ** 2
 
 
 def _sums_over(nodes: Reals, terms: Reals, is_real: bool, on_node: float) -> Callable[[Reals], Reals]:
@@ -56,9 +55,10 @@ def _sums_over(nodes: Reals, terms: Reals, is_real: bool, on_node: float) -> Cal
     def direct(w: Reals, index: Indices) -> Reals:
         table = _distances(w, nodes[index], is_real)
         table[table == 0] = on_node
-        signs = 1 - 2 * np.logical_xor.reduce(table < 0, axis=1)
-        total = np.reciprocal(table, out=table) @ terms[index]
-        return np.array([-np.log(np.abs(table, out=table), out=table).sum(axis=1), total, signs])
+        odd = len(index) % 8  # Eight factors at a time share a logarithm.
+        products = np.vstack([table[:odd], table[odd:].reshape(8, -1, len(w)).prod(axis=0)])
+        total = terms[index] @ np.reciprocal(table, out=table)
+        return np.array([np.log(np.abs(products)).sum(axis=0), total, np.sign(products).prod(axis=0)])
 
     def sums(w: Reals) -> Reals:
         panels, found = np.searchsorted(edges[1:-1], w), np.empty((3, len(w)))
@@ -90,7 +90,7 @@ class Nodes:
 
     def through(self, values: Reals, spare: int) -> Power:
         """Return the power that has these values at all but the spare node."""
-        terms = -self.weights * values * _distances(self.w[spare : spare + 1], self.w, self._is_real)[0]
+        terms = -self.weights * values * _distances(self.w[spare : spare + 1], self.w, self._is_real)[:, 0]
         sums = _sums_over(np.delete(self.w, spare), np.delete(terms, spare), self._is_real, on_node=1e-40)
 
         def power(w: Reals) -> Reals:
@@ -109,10 +109,11 @@ def leja_points(w: Reals, widths: Reals, count: int, fixed: Reals, is_real: bool
     place, merit = np.cos(every) if is_real else np.exp(1j * every), np.append(0 * fixed, 1 / widths)
     picks = np.arange(len(fixed) + count)
     for step in range(len(picks)):
-        check_cancelled()
-        best = merit.argmax()
-        picks[step] = step if step < len(fixed) else best
-        merit *= np.abs(place - place[picks[step]]) / merit[best]
+        picks[step] = step if step < len(fixed) else merit.argmax()
+        merit *= np.abs(place - place[picks[step]])
+        if step % 8 == 0:
+            check_cancelled()
+            merit /= merit.max()
     return np.sort(every[picks[len(fixed) :]])
 
 
@@ -177,7 +178,9 @@ class SpectralFactor:
         groups = math.ceil(len(self._zeros) / _GROUP)
         for first in range(groups):
             check_cancelled()
-            product = functools.reduce(np.multiply, (1 - zero * delayed for zero in self._zeros[first::groups]))
+            product = np.full(len(w), np.prod(-self._zeros[first::groups]))
+            for zero in self._zeros[first::groups]:
+                product *= delayed - 1 / zero
             total += np.log(np.abs(product) + 1e-300) + 1j * np.angle(product)
         return np.log(np.abs(self._power(w)) + 1e-300) / 2, total
 

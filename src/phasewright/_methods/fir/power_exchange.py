@@ -105,7 +105,7 @@ class PowerExchange:
         marks = [lot.shared_landmarks for lot in self._lots]
         marks += [w[:: 1 + len(w) // _MAX_LANDMARKS] for _, w, _ in (lot.own_landmarks for lot in self._lots)]
         crowding = [
-            low + (high - low) * np.sin(np.linspace(0, np.pi / 2, int(2 * numtaps * (high - low)) + 48)[1:-1]) ** 2
+            low + (high - low) * np.sin(np.linspace(0, np.pi / 2, int(1.5 * numtaps * (high - low)) + 48)[1:-1]) ** 2
             for low, high in itertools.pairwise(self._edges)
         ]
         self._landmarks, self._grid = self._edges, np.concatenate(crowding)
