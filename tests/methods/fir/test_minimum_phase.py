@@ -103,6 +103,18 @@ def test_where_the_plants_differ_their_spread_is_the_bound():
     assert (design.status, design.lower_bound) == ("optimal", pytest.approx(0.1 / 2.1 / 0.1, rel=1e-6))
 
 
+def test_a_gain_that_jumps_is_proved_to_miss_by_half_the_jump():
+    design = pw.fir(21, Band((0, 1), gain="where(f < 0.3, 1, 0.2)", gain_tolerance=0.5))
+    assert (design.status, design.lower_bound) == ("optimal", pytest.approx(0.8, rel=1e-3))
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_noisy_measurements_keep_the_proof(count):
+    f, noise = np.linspace(0, 1, 600), np.random.default_rng(0).standard_normal((count, 600))
+    plants = [pw.Response(f, (1 + 0.01 * one) / (1 + 3j * f)) for one in noise]
+    assert pw.fir(200, Spec(low_pass(0.6, 0.7, 0.1, 1e-3), plants=plants)).status == "optimal"
+
+
 def test_far_too_many_taps_give_a_clean_filter():
     design = pw.fir(400, bands := low_pass(0.2, 0.4, 0.01, 1e-4))
     assert (design.status, len(design.b)) == ("round-off", 400)

@@ -91,8 +91,9 @@ def length_ladder(goal: Goal, longest: int) -> Ladder:
         w = np.linspace(band.low, band.high, 16_385)
         if not band.is_pin:
             tightest = min(tightest, *(band.tolerance(kind, w)[0].min() for kind in scored_kinds(band)))
-        if np.diff(gain := band.gain(w)).any():  # A curve may hold a transition of its own.
-            widths.append((w[1] - w[0]) * gain.max() / np.abs(np.diff(gain)).max())
+        rises = np.abs(np.diff(band.gain(w)))  # A curve may hold a transition. No length resolves a jump.
+        if steepest := np.minimum(rises[1:], rises[:-1]).max():
+            widths.append((w[1] - w[0]) * band.gain(w).max() / steepest)
     # By Kaiser's formula, linear phase takes fewer taps than half the decibels over the width.
     resolving = max(8 * math.pi, -decibels(tightest) / 2) / min((one for one in widths if one > 0), default=math.inf)
     centred = 2 * float(goal.delay - delay_offsets(goal).min()) if isinstance(goal.delay, float) else 0.0

@@ -15,7 +15,7 @@ from phasewright._record import Certificate, Ending, promised_gap
 from phasewright._solver import Power, SpectralFactor
 from phasewright._spec import Goal, Target
 
-_PROBE = 10  # Steps in which an exchange leaves its floor, if it ever does.
+_PROBE = 10  # Steps in which an exchange rises above round-off, if it ever does.
 _ATTEMPTS = (
     (16, False),
     (64, False),
@@ -114,8 +114,7 @@ def _attempts(exchange: PowerExchange, steps: Iterator[Step], length: int, plain
             margin /= 100
         elif cost == math.inf and candidate.error < 1.1 * step.error:
             margin = 2 * (margin + min(candidate.hard_use - 1, 8 * margin))
-        if len(plain.goal.plants) > 1:  # Of many, not every landmark is sampled.
-            exchange.look_at(np.concatenate([check.used.w for check in candidate.score.checks]))
+        exchange.look_at(np.concatenate([check.weighted.w for check in candidate.score.checks]))
         exchange.set_margin(margin)
 
 
@@ -124,14 +123,12 @@ def _cost(exchange: PowerExchange, candidate: Fir) -> float:
 
 
 def _enough_taps(exchange: PowerExchange, numtaps: int) -> tuple[int, Iterator[Step]]:
-    """Return the length to design, and its exchange. Taps past those that reach the floor would only add ripples."""
+    """Return the length to design, and its exchange. Taps past those that reach round-off would only add ripples."""
 
     def probed(length: int) -> tuple[bool, Iterator[Step]]:
         probe, steps = itertools.tee(exchange.steps(length, proves=length == numtaps))
         for number, step in enumerate(probe, 1):
-            if step.error > exchange.floor:
-                break
-            if step.is_last and length == numtaps and exchange.floor > exchange.deepest:
+            if step.error > exchange.deepest:
                 break
             if step.is_last or number == _PROBE:
                 return True, steps

@@ -26,7 +26,7 @@ _CEILING = 1e11  # Times the narrowest limit. Where the spec sets no cap, a high
 _OVER_FLOOR = 1 + 2e-4  # Where two limits meet, the envelopes are left this much open.
 _CLOSED = 1e-5  # The exchange ends when no peak passes an envelope by this share of their distance,
 _MAX_STALLS = 6  # or when so many steps have gained nothing.
-_MAX_STEPS = 100
+_MAX_STEPS = 1000  # Most take 10 to 30, but a noisy plant can take hundreds.
 _MAX_LANDMARKS = 4000  # Of plants that each have their own.
 MARGIN = 2e-5  # The share of the hard limits that is at first left for the errors of factoring.
 
@@ -302,6 +302,7 @@ def _alternating(signs: Indices, heights: Reals, count: int) -> Indices:
     if (len(kept) - count) % 2:
         kept = kept[1:] if heights[kept[0]] < heights[kept[-1]] else kept[:-1]
     while len(kept) > count:  # The two ends count as neighbours too.
-        first = np.maximum(heights[kept], np.roll(heights[kept], -1)).argmin()
-        kept = np.delete(kept, [first, (first + 1) % len(kept)])
+        weakest = heights[kept].argmin()
+        beside = np.array([weakest - 1, weakest + 1]) % len(kept)
+        kept = np.delete(kept, [weakest, beside[heights[kept[beside]].argmin()]])
     return kept
