@@ -98,6 +98,13 @@ def test_pins_and_a_deep_hard_band_keep_the_proof():
     np.testing.assert_allclose(response(design.b, [0, np.pi / 2, np.pi]), [1, 0, 0], atol=1e-13)
 
 
+def test_a_long_filter_keeps_a_null_at_the_edge_of_a_band():
+    null = Band((0.90537, 0.90537), gain=0, tolerance=0, hard=True)
+    design = pw.fir(600, [*low_pass(0.9, 0.90537, 0.1, 0.01), null])
+    assert design.status == "optimal"
+    assert abs(response(design.b, [0.90537 * np.pi])[0]) < 1e-12
+
+
 def test_where_the_plants_differ_their_spread_is_the_bound():
     design = pw.fir(150, Spec(low_pass(0.2, 0.4, 0.1, 1e-6), plants=[([1], [1]), ([1.05, 0.05], [1])]))
     assert (design.status, design.lower_bound) == ("optimal", pytest.approx(0.1 / 2.1 / 0.1, rel=1e-6))

@@ -14,6 +14,7 @@ from phasewright._methods.outcome import Outcome
 from phasewright._record import Certificate, Ending, promised_gap
 from phasewright._solver import Power, SpectralFactor
 from phasewright._spec import Goal, Target
+from phasewright._transfer import Cascade
 
 _PROBE = 10  # Steps in which an exchange rises above round-off, if it ever does.
 _ATTEMPTS = (
@@ -113,7 +114,7 @@ def _attempts(exchange: PowerExchange, steps: Iterator[Step], length: int, plain
         if cost < step.error * (1 + gap / 2):  # Only the margin is left to gain.
             margin /= 100
         elif cost == math.inf and candidate.error < 1.1 * step.error:
-            margin = 2 * (margin + min(candidate.hard_use - 1, 8 * margin))
+            margin = min(2 * (margin + candidate.hard_use - 1), 20 * margin, 0.1)
         exchange.look_at(np.concatenate([check.weighted.w for check in candidate.score.checks]))
         exchange.set_margin(margin)
 
@@ -150,7 +151,7 @@ def _pinned(taps: Complexes, goal: Goal, delay: float) -> Fir:
         rows = np.exp(-1j * np.outer(w, np.arange(len(taps))))
         if wanted.any():
             taps = taps * wanted.sum().real / (taps.sum() or 1.0)
-        miss = wanted - rows @ taps
+        miss = wanted - Cascade([taps]).response(w)  # The rows round worse than a pin may be off.
         if goal.real_taps:
             rows, miss = np.vstack([rows.real, rows.imag]), np.append(miss.real, miss.imag)
         taps = taps + np.linalg.lstsq(rows, miss, rcond=1e-10)[0]

@@ -17,6 +17,7 @@ import numpy as np
 from phasewright._analysis import find_peaks, refined_peaks, scored_kinds
 from phasewright._base.arrays import EPSILON, Complexes, Indices, Reals
 from phasewright._base.progress import report_progress
+from phasewright._methods.swings import alternating_peaks
 from phasewright._solver import Nodes, Power, folded, leja_points, subdivided
 from phasewright._spec import Goal, Lot
 
@@ -191,7 +192,7 @@ class PowerExchange:
             stalls = 0 if is_last else stalls
             w, sides = np.append(reference.w, w), np.append(reference.sides, sides)
             signs, order = sides * (-1) ** np.searchsorted(np.sort(self._pins), w), np.argsort(w)  # Pins are nodes too.
-            chosen = order[_alternating(signs[order], np.append(np.zeros(count), excess)[order], count)]
+            chosen = order[alternating_peaks((signs * np.append(np.full(count, 1e-300), excess))[order], count)]
             lift, was_lifted = np.append(reference.lift, 2 * dips)[chosen], reference.lift.any()
             reference = self._reference(w[chosen], sides[chosen[0]])
             if -reference.weights @ lift < budget * reference.slack(*self._powers(reference.limits, 2 * error)):
@@ -292,17 +293,3 @@ def _least(holds: Callable[[float], object], low: float) -> float:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if holds(middle) else (middle, high)
     return high
-
-
-def _alternating(signs: Indices, heights: Reals, count: int) -> Indices:
-    """Return `count` places, in order, whose signs alternate and whose heights are the greatest."""
-    runs = np.append(0, np.cumsum(signs[1:] != signs[:-1]))
-    order = np.lexsort((-heights, runs))
-    kept = order[np.unique(runs[order], return_index=True)[1]]
-    if (len(kept) - count) % 2:
-        kept = kept[1:] if heights[kept[0]] < heights[kept[-1]] else kept[:-1]
-    while len(kept) > count:  # The two ends count as neighbours too.
-        weakest = heights[kept].argmin()
-        beside = np.array([weakest - 1, weakest + 1]) % len(kept)
-        kept = np.delete(kept, [weakest, beside[heights[kept[beside]].argmin()]])
-    return kept

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from phasewright._base.arrays import Indices, Reals
-from phasewright._methods.swings import swing_peaks
+from phasewright._base.arrays import Reals
+from phasewright._methods.swings import alternating_peaks
 from phasewright._record import Ending
 from phasewright._solver import Discs, Layout, Problem, Squares, solve
 from phasewright._transfer import Grid, fft_size
@@ -58,7 +58,7 @@ def _exchange(numtaps: int, odd: bool, orders: Reals, w: Reals, target: Reals, w
         error = weight * ((grid.forward(taps) * turn).real - target)
         if (peak := float(np.abs(error).max())) < least:
             best, least = taps, peak
-        reference = _alternating_peaks(error, len(orders) + 1)
+        reference = alternating_peaks(error, len(orders) + 1)
         if least <= level * (1 + 1e-6) + 1e-14 * scale or len(reference) <= len(orders):
             break
         signs = (-1.0) ** np.arange(len(reference))
@@ -74,16 +74,3 @@ def _exchange(numtaps: int, odd: bool, orders: Reals, w: Reals, target: Reals, w
 
 def _waves(odd: bool, w: Reals, orders: Reals) -> Reals:
     return (np.sin if odd else np.cos)(np.outer(w, orders))
-
-
-def _alternating_peaks(error: Reals, count: int) -> Indices:
-    """Thinned to `count` in such a way that the signs still alternate."""
-    peaks = swing_peaks(error)
-    while len(peaks) > count:
-        heights = np.abs(error[peaks])
-        lowest = int(heights.argmin())
-        if lowest in (0, len(peaks) - 1) or len(peaks) == count + 1:
-            peaks = peaks[1:] if heights[0] < heights[-1] else peaks[:-1]
-        else:
-            peaks = np.delete(peaks, [lowest, lowest + (1 if heights[lowest + 1] < heights[lowest - 1] else -1)])
-    return peaks
