@@ -26,8 +26,7 @@ from phasewright._filters.outcome import Outcome, design_of
 from phasewright._filters.pipeline import Request
 from phasewright._filters.poles import Point
 from phasewright._filters.poles.descent import Stage, finished, leading
-from phasewright._filters.poles.lattice import Lattice, Moves
-from phasewright._filters.poles.roots import clipped, read_radius, reflected, safe_radius
+from phasewright._filters.poles.roots import Lattice, Moves, clipped, read_radius, reflected, safe_radius
 from phasewright._optim.search import DelaySurrogate, SizeSchedule
 from phasewright._result import PAIR, BankRecord, Certificate, Record, latency, quotient
 from phasewright._spec import Goal, Sections, SpecLike, as_spec, goal_of

@@ -47,12 +47,5 @@ from phasewright._result.record import (
     quotient,
 )
 from phasewright._result.saved import any_from_json, from_json, to_json
-from phasewright._result.score import (
-    FEW_PLANTS,
-    Score,
-    ensemble_grid,
-    gain_outside,
-    score,
-    score_of,
-)
+from phasewright._result.score import FEW_PLANTS, Score, ensemble_grid, gain_outside, score, score_of
 from phasewright._spec import BandCheck, Check, Deviation, MaskCheck, scored_kinds

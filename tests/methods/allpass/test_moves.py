@@ -8,8 +8,7 @@ from phasewright import Band, Spec
 from phasewright._filters.allpass.candidate import coefficients_of, group_delay, lag
 from phasewright._filters.allpass.residuals import AllPassProblem, AllPassTable, band_lags
 from phasewright._filters.poles import Point
-from phasewright._filters.poles.lattice import Moves
-from phasewright._filters.poles.roots import with_conjugates
+from phasewright._filters.poles.roots import Moves, with_conjugates
 from phasewright._spec import goal_of
 
 W = np.linspace(0, np.pi, 401)

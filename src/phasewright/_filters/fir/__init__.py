@@ -14,9 +14,8 @@ from phasewright._filters.fir.explain import explain
 from phasewright._filters.fir.family import FirFamily
 from phasewright._filters.fir.minimum_phase import is_gain_only, minimum_phase
 from phasewright._filters.fir.nonconvex import sequential_least_squares, sequential_minimax
-from phasewright._filters.fir.papers.lang import lang
+from phasewright._filters.fir.papers import lang, steiglitz
 from phasewright._filters.fir.papers.pei_shyu import pei_shyu
-from phasewright._filters.fir.papers.steiglitz import steiglitz
 from phasewright._filters.fir.rows import is_convex, limits_delay
 from phasewright._filters.fir.spread import with_the_rest_lowered
 from phasewright._filters.lint import Reader, read_keys

@@ -12,12 +12,7 @@ import numpy as np
 
 from phasewright._dsp import Cascade
 from phasewright._filters.fir.mesh import Mesh, Tuning
-from phasewright._optim import (
-    ConeConstraints,
-    LeastSquares,
-    LinearConstraints,
-    Problem,
-)
+from phasewright._optim import ConeConstraints, LeastSquares, LinearConstraints, Problem
 from phasewright._spec import Goal, Kind, Target
 from phasewright._util.arrays import Complexes, Reals
 

@@ -22,7 +22,7 @@ from phasewright._filters.iir.residuals import IirProblem
 from phasewright._filters.iir.table import IirTable, Measure
 from phasewright._filters.poles import Point
 from phasewright._filters.poles.descent import levenberg_marquardt
-from phasewright._filters.poles.lattice import Lattice
+from phasewright._filters.poles.roots import Lattice
 from phasewright._util.arrays import EPSILON, Complexes, Flags, Indices, Reals
 
 

@@ -14,8 +14,7 @@ import numpy as np
 from phasewright._dsp import Cascade
 from phasewright._filters.outcome import Candidate
 from phasewright._filters.poles import Point
-from phasewright._filters.poles.lattice import Lattice
-from phasewright._filters.poles.roots import with_conjugates, with_direct_form
+from phasewright._filters.poles.roots import Lattice, with_conjugates, with_direct_form
 from phasewright._result import Deviation, frequencies, gain_peaks
 from phasewright._spec import Goal, Sections
 from phasewright._util.arrays import Complexes, Reals

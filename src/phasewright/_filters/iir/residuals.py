@@ -13,7 +13,7 @@ import numpy as np
 from phasewright._filters.iir.candidate import Basis
 from phasewright._filters.iir.table import IirTable, Measure
 from phasewright._filters.poles import DescentProblem, DescentResiduals, Point
-from phasewright._filters.poles.lattice import Lattice, Moves
+from phasewright._filters.poles.roots import Lattice, Moves
 from phasewright._util.arrays import EPSILON, Complexes, Flags, Indices, Reals
 
 _TINY = 1e-150  # Keeps the phase of a response that vanishes.

@@ -8,8 +8,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from phasewright._filters.poles.lattice import Moves
-from phasewright._filters.poles.roots import clipped
+from phasewright._filters.poles.roots import Moves, clipped
 from phasewright._util.arrays import Complexes, Flags, Indices, Reals
 
 # Every error that counts, sampled once and densely. A search only picks rows of this table.
