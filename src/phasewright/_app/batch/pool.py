@@ -215,7 +215,7 @@ def _task_by_value() -> Callable[[str, str, bytes], bytes | None]:
             raise ImportError(f"the worker {get_worker().address} lacks phasewright") from None
         if installed != version:
             raise ImportError(f"the worker {get_worker().address} has phasewright {installed}")
-        pass  # As a global, it would be pickled by its name.
+        from phasewright._app.batch.pool import processes_of  # As a global, it would be pickled by its name.
 
         return processes_of(batch).perform(job)
 
