@@ -13,6 +13,7 @@ from phasewright._equalize.inputs import ByRole, Frequencies, Measurement, OneOr
 from phasewright._equalize.measurements import Measurements
 from phasewright._equalize.options import read_options
 from phasewright._equalize.span import Span, check_band
+from phasewright._readers import READER_KEYS
 from phasewright._spec import CurveLike, is_complex_plant
 from phasewright._util.errors import SpecError
 from phasewright._util.files import PathLike
@@ -145,24 +146,13 @@ def equalize(
     >>> design.error < 0.01
     True
     """
-    options = read_options(locals())
-    if target is not None and reference is not None:
-        raise SpecError("target and reference both say what to aim for. Give one of them.")
+    given = dict(locals())
+    options = read_options(given)
     if reference is not None and options.phase_offset is not None:
         raise SpecError("a reference sets the phase offset. Drop phase_offset, or give the reference as target.")
     if fs is not None:
         check_band(options.edges, sample_rate(fs), options.center)
-    sources = Sources(
-        options.edges,
-        parameter=parameter,
-        channel=channel,
-        columns=columns,
-        encoding=encoding,
-        kind=kind,
-        stimulus=stimulus,
-        stimulus_channel=stimulus_channel,
-        pairs=pairs,
-    )
+    sources = Sources(options.edges, **{key: given[key] for key in READER_KEYS})
     sources.check_given(target=target, reference=reference, calibration=calibration)
     choices, responses = Choices(), sources.measurements(response)
     rate = own_rate(responses) if fs is None else sample_rate(fs)

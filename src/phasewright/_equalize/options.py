@@ -114,6 +114,8 @@ def read_options(given: Mapping[str, Any]) -> Options:
     )
     Band(options.edges, **options.tolerances)
     _check_combination(options)
+    if given.get("target") is not None and given.get("reference") is not None:
+        raise SpecError("target and reference both say what to aim for. Give one of them.")
     return options
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from phasewright._equalize import equalize
 from phasewright._equalize.options import Options, read_options
-from phasewright._readers import read_response
+from phasewright._readers import READER_KEYS
 from phasewright._util.errors import SpecError, check_keys, located, shown, suggestion
 from phasewright._util.units import as_quantity, frequency_text, hertz, is_auto, quantity
 
@@ -103,7 +103,6 @@ class Layout:
 # The arguments of `align`, checked before any file is read.
 
 _DEFAULTS = {name: one.default for name, one in list(inspect.signature(equalize).parameters.items())[2:]}
-_READING = list(inspect.signature(read_response).parameters)[1:]
 _SLOPES = range(12, 97, 12)
 _SUBWOOFER_CROSSOVER = 80.0  # Hz
 _LONGEST_DELAY = 1 << 18  # Samples.
@@ -144,8 +143,6 @@ class AlignRequest:
         layout = Layout.of(names, subwoofers, (options.edges[0], *crossovers, options.edges[1]))
         if "slope" in given and not crossovers:
             raise SpecError(f"slope = {shown(given['slope'])} is for crossovers. Give those, or drop it.")
-        if "reference" in given and "target" in given:
-            raise SpecError("target and reference both say what to aim for. Give one of them.")
         if "reference" in given and (crossovers or given.keys() & {"together"} or not is_auto(given["delays"])):
             raise SpecError("a reference is for peers, and sets their delays. Give it as target in its place.")
         if options.correct in ("phase", "excess-phase") and crossovers:
@@ -154,7 +151,7 @@ class AlignRequest:
 
     @property
     def reading(self) -> dict[str, Any]:
-        return {name: self.given.get(name) for name in _READING}
+        return {name: self.given.get(name) for name in READER_KEYS}
 
     def delays(self, fs: float) -> np.ndarray | None:
         """Return the samples by which the user delays each channel, or None if they are to be found."""

@@ -76,9 +76,13 @@ def _check_work(goal: Goal, numtaps: int, method: str) -> None:
         )
 
 
-def _check_pass_band(band: Target, goal: Goal) -> None:
+def check_plant_passes(band: Target) -> None:
     if not band.plant.response(band.dense_grid[::16]).any() and not band.plant.response(band.dense_grid).any():
         raise SpecError(f"{band.name}: the plant's gain is 0 throughout, so no filter helps. Check the plant.")
+
+
+def _check_pass_band(band: Target, goal: Goal) -> None:
+    check_plant_passes(band)
     if holds_gain(band):
         return
     loose = goal.outside([other for other in goal.bands if not other.is_stop and holds_gain(other)])

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from phasewright._design import Design
-from phasewright._filters.fir.checks import check_searches, holds_gain
+from phasewright._filters.fir.checks import check_plant_passes, check_searches, holds_gain
 from phasewright._filters.iir.explain import explained
 from phasewright._filters.iir.family import IirFamily
 from phasewright._filters.pipeline import Request
@@ -89,8 +89,7 @@ def check_request(spec: Spec, order: int | None) -> None:
         cause = f"center = {shown(spec.center)}" if spec.center is not None else "a negative edge"
         raise SpecError(f"{cause} needs complex coefficients, and sections are real. Drop it, or design an FIR filter.")
     for band in goal.pass_bands:
-        if not band.plant.response(band.dense_grid).any():
-            raise SpecError(f"{band.name}: the plant's gain is 0 throughout, so no filter helps. Check the plant.")
+        check_plant_passes(band)
     if not goal.masks and not any(holds_gain(band) for band in goal.pass_bands):
         if not goal.pass_bands:
             raise SpecError("every band is a stop band, so the best filter passes nothing. Add a pass band.")
